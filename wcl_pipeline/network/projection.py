@@ -1,0 +1,24 @@
+"""Between degrees and the study's own flat metres."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pyproj import Proj
+
+
+@dataclass(frozen=True)
+class Projection:
+    """A transverse Mercator projection centred on the map, so that its scale is 1 and its y axis points north."""
+
+    centre_lon: float
+    centre_lat: float
+
+    def _proj(self) -> Proj:
+        return Proj(proj="tmerc", lon_0=self.centre_lon, lat_0=self.centre_lat, ellps="WGS84")
+
+    def to_metres(self, lon: ArrayLike, lat: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        return self._proj()(np.asarray(lon, dtype=float), np.asarray(lat, dtype=float))
+
+    def to_degrees(self, x: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        return self._proj()(np.asarray(x, dtype=float), np.asarray(y, dtype=float), inverse=True)
