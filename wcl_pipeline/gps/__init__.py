@@ -1,0 +1,1 @@
+"""From GPS files, as fleets export them, to clean points."""

@@ -1,0 +1,164 @@
+"""One shard of one day: its records gathered, put in order, and rid of repeats."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numba
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from wcl_pipeline.gps import cache
+from wcl_pipeline.gps.dates import DAY_MS
+from wcl_pipeline.gps.days import UNDATED, groups
+from wcl_pipeline.gps.fixes import Reason
+from wcl_pipeline.gps.records import BUCKETS, RECORD, UNITS_A_DEGREE, UNKNOWN
+
+SHARD_ROWS = 1_000_000
+_TWO_SHARDS_ABOVE = 200_000
+_TIME = pa.timestamp("us", "UTC")
+_DUPLICATE, _CONFLICT = int(Reason.DUPLICATE), int(Reason.CONFLICT)
+
+
+@dataclass
+class Shard:
+    """Records, with `vehicle` a place in the sorted `vehicle_ids`."""
+
+    records: np.ndarray
+    vehicle_ids: pa.Array
+    segments: np.ndarray
+    segment: np.ndarray  # of each record
+    ms: np.ndarray  # since 1970
+    reason: np.ndarray
+    kept: np.ndarray  # the clean records, in order of vehicle and time
+
+    def points(self, rows: np.ndarray) -> pa.Table:
+        """`vehicle_id` is a dictionary."""
+        records = self.records.take(rows)
+        return pa.table(
+            {
+                "vehicle_id": pa.DictionaryArray.from_arrays(
+                    np.ascontiguousarray(records["vehicle"]), self.vehicle_ids
+                ),
+                "time": pa.array(self.ms[rows] * 1000, _TIME, mask=_mask(records["ms"] == UNKNOWN)),
+                "lon": pa.array(records["lon"] / UNITS_A_DEGREE, mask=_mask(records["lon"] == UNKNOWN)),
+                "lat": pa.array(records["lat"] / UNITS_A_DEGREE, mask=_mask(records["lat"] == UNKNOWN)),
+                "speed_mps": pa.array(np.ascontiguousarray(records["speed"]), from_pandas=True),
+            }
+        )
+
+    def is_of(self, day: int) -> np.ndarray:
+        return (self.segments["home"] == day)[self.segment]
+
+    def rejected(self, rows: np.ndarray, names: Mapping[int, list[str]]) -> pa.Table:
+        """In order of file and line."""
+        rows = rows[np.lexsort((self.ms[rows], self.records["line"][rows]))]
+        tables = self.segments["file"].astype(np.int64) << 32 | self.segments["table"]
+        different, places = np.unique(tables[self.segment[rows]], return_inverse=True)
+        order = np.argsort(places, kind="stable")
+        rows, points = rows[order], self.points(rows[order])
+        files = pa.array([names[key >> 32][key & 0xFFFFFFFF] for key in different.tolist()], pa.string())
+        ids = points["vehicle_id"].cast(pa.string())
+        return pa.table(
+            {
+                "file": files.take(places[order]),
+                "line": self.records["line"][rows].astype(np.int64),
+                "reason": pa.array([reason.name.lower() for reason in Reason]).take(self.reason[rows]),
+                "time": points["time"],
+                "vehicle_id": pc.if_else(pc.equal(ids, ""), None, ids),
+                "lon": points["lon"],
+                "lat": points["lat"],
+            }
+        )
+
+
+def split_into_shards(segments: np.ndarray, day: int) -> list[np.ndarray]:
+    """Runs of buckets with about equal numbers of the day's rows. They depend on those rows alone."""
+    own = segments[(segments["home"] == day) & ~np.isin(segments["reason"], UNDATED)]
+    sizes = np.bincount(own["bucket"], own["count"], BUCKETS)
+    total = sizes.sum()
+    count = 1 if total <= _TWO_SHARDS_ABOVE else 2 * np.ceil(total / (1.8 * SHARD_ROWS))
+    edges, held, done = [0], 0, 0
+    for bucket, size in enumerate(sizes):
+        if held and size and (done + size / 2 > total * len(edges) / count or held + size > SHARD_ROWS):
+            edges.append(bucket)
+            held = 0
+        held, done = held + size, done + size
+    buckets = segments["bucket"].astype(int)
+    return [segments[(buckets >= first) & (buckets < last)] for first, last in pairwise([*edges, BUCKETS])]
+
+
+def clean(segments: np.ndarray, folders: Mapping[int, Path]) -> Shard:
+    segments = segments[np.lexsort((segments["start"], segments["file"]))]
+    records, ids = _gather(segments, folders)
+    segment = np.repeat(np.arange(len(segments), dtype=np.int32), segments["count"])
+    ms = (segments["day"].astype(np.int64) * DAY_MS)[segment] + records["ms"]
+    reason = segments["reason"][segment]
+    usable = np.flatnonzero(reason == Reason.NONE)
+    times = ms[usable]
+    keys = records["vehicle"][usable].astype(np.int64) << 40 | (times - (times.min() if len(times) else 0))
+    order = np.argsort(keys)
+    kept = _drop_repeats(records, usable[order], keys[order], reason)
+    return Shard(records, ids, segments, segment, ms, reason, kept)
+
+
+def _mask(missing: np.ndarray) -> np.ndarray | None:
+    return missing if missing.any() else None
+
+
+def _gather(segments: np.ndarray, folders: Mapping[int, Path]) -> tuple[np.ndarray, pa.Array]:
+    records = np.empty(segments["count"].sum(), RECORD)
+    ids: list[str] = []
+    end = 0
+    for (file,), group in groups(segments, "file"):
+        begin = end
+        ends = group["start"] + group["count"]
+        firsts = np.flatnonzero(np.append(True, group["start"][1:] != ends[:-1]))
+        with (folders[file] / cache.RECORDS).open("rb") as stream:
+            for start, count in zip(group["start"][firsts], np.add.reduceat(group["count"], firsts), strict=True):
+                stream.seek(int(start) * RECORD.itemsize)
+                if stream.readinto(records[end : end + count].data) != count * RECORD.itemsize:
+                    raise OSError(f"{folders[file]} is damaged. Remove it, and it will be made again.")
+                end += int(count)
+        codes, in_file = records["vehicle"][begin:end], cache.vehicle_ids(folders[file])
+        present = np.bincount(codes, minlength=len(in_file)) > 0
+        codes[:] = (len(ids) + np.cumsum(present) - 1)[codes]
+        ids += [in_file[code] for code in np.flatnonzero(present)]
+    different = sorted(set(ids))
+    places = {name: place for place, name in enumerate(different)}
+    records["vehicle"] = np.array([places[name] for name in ids], np.int32)[records["vehicle"]]
+    return records, pa.array(different, pa.string())
+
+
+@numba.njit(cache=True, nogil=True)
+def _drop_repeats(records: np.ndarray, rows: np.ndarray, keys: np.ndarray, reason: np.ndarray) -> np.ndarray:
+    """Keep one fix of a vehicle at a time, and give the others their reason."""
+    kept = np.empty(len(rows), np.int64)
+    count = first = 0
+    while first < len(rows):
+        last = first + 1
+        while last < len(rows) and keys[last] == keys[first]:
+            last += 1
+        kept[count] = rows[first]
+        if last - first > 1:
+            follows = count > 0 and records[kept[count - 1]].vehicle == records[rows[first]].vehicle
+            kept[count] = _choose(records, rows[first:last], kept[count - 1] if follows else -1, reason)
+        count, first = count + 1, last
+    return kept[:count]
+
+
+@numba.njit(cache=True, nogil=True)
+def _choose(records: np.ndarray, rivals: np.ndarray, previous: int, reason: np.ndarray) -> int:
+    """The rival nearest to the vehicle's previous fix. Ties go by value, so that row order does not matter."""
+    ranked = []
+    for row in rivals:
+        rival, origin = records[row], records[row if previous < 0 else previous]
+        east = (float(rival.lon) - float(origin.lon)) * np.cos(np.radians(origin.lat / UNITS_A_DEGREE))
+        distance = np.hypot(east, float(rival.lat) - float(origin.lat))
+        ranked.append((distance, rival.lon, rival.lat, np.inf if np.isnan(rival.speed) else float(rival.speed), row))
+    ranked.sort()
+    for place in range(1, len(ranked)):
+        reason[ranked[place][4]] = _DUPLICATE if ranked[place][1:3] == ranked[place - 1][1:3] else _CONFLICT
+    return ranked[0][4]

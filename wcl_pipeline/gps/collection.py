@@ -1,0 +1,145 @@
+"""All of a study's GPS files, parsed and given their days."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from wcl_pipeline.config import GpsSettings, Resources
+from wcl_pipeline.errors import InputError
+from wcl_pipeline.gps import cache, cleaning, discovery, fit
+from wcl_pipeline.gps.dates import day_text
+from wcl_pipeline.gps.days import Calendar, make_calendar
+from wcl_pipeline.gps.fixes import Reason
+from wcl_pipeline.gps.motion import steps_m
+from wcl_pipeline.gps.records import UNITS_A_DEGREE
+
+SPARSE_S = 60
+_LARGE_BYTES = 4 * 2**20
+_BYTES_A_THREAD = 250 * 10**6
+
+
+@dataclass
+class Collection:
+    paths: list[Path]  # of the files that could be read
+    parsed: list[cache.Parsed]
+    errors: dict[Path, str]
+    calendar: Calendar
+
+    def folders(self) -> dict[int, Path]:
+        return {file: parsed.folder for file, parsed in enumerate(self.parsed)}
+
+    def check_fit(self, roads: fit.Roads, settings: GpsSettings) -> list[str]:
+        by_system: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
+        most = max(50, 200_000 // len(self.paths))
+        for path, parsed in zip(self.paths, self.parsed, strict=True):
+            if parsed.parts:
+                sample = parsed.sample()
+                by_system[parsed.parts[0].system][str(path)] = sample[:: 1 + len(sample) // most].copy()
+        return [
+            warning
+            for system, samples in by_system.items()
+            for warning in fit.check_fit(samples, system, settings.swap_axes, roads)
+        ]
+
+    def warnings(self) -> list[str]:
+        """One for each cause, however many files share it."""
+        segments = self.calendar.segments
+        counts = np.bincount(segments["file"], segments["count"], len(self.paths))
+        unusable = ~np.isin(segments["reason"], (Reason.NONE, Reason.OUTSIDE_PERIOD))
+        lost = np.bincount(segments["file"], segments["count"] * unusable, len(self.paths))
+        causes = defaultdict(list)
+        for path, parsed, count, bad in zip(self.paths, self.parsed, counts, lost, strict=True):
+            for cause in parsed.warnings:
+                causes[cause].append(path)
+            if not count:
+                causes["it has no rows. A day with no other file is missing, not zero."].append(path)
+            elif bad > max(5, 0.2 * count):
+                causes["over a fifth of its rows are unusable. The table rejected_points says why."].append(path)
+        found = [f"{_some(paths)}: {cause}" for cause, paths in causes.items()]
+        stray = segments[segments["reason"] == Reason.STRAY_DATE]
+        if len(stray):
+            found.append(
+                f"{_some([self.paths[file] for file in np.unique(stray['file'])])}: {stray['count'].sum():,} rows "
+                f"dated {day_text(stray['day'].min())} to {day_text(stray['day'].max())} lie far from all other days, "
+                "and were set aside as stray dates. If they are right, set gps.period to include them."
+            )
+        return found
+
+    def sample(self, days: int = 8, rows_a_day: int = 40_000) -> pd.DataFrame:
+        """Clean fixes of whole vehicles on days spread over the study, with the time and speed since the last."""
+        chosen = self.calendar.days[:: 1 + (len(self.calendar.days) - 1) // days]
+        frames = [self._sample_day(day, rows_a_day) for day in chosen]
+        return pd.concat(frames, ignore_index=True)
+
+    def _sample_day(self, day: int, rows: int) -> pd.DataFrame:
+        segments = self.calendar.of_day(day)
+        segments = segments[(segments["home"] == day) & (segments["reason"] == Reason.NONE)]
+        sizes = np.bincount(segments["bucket"], segments["count"], 256)
+        turn = np.roll(np.arange(256), 97 * day)  # Other vehicles on each day.
+        buckets = turn[np.cumsum(sizes[turn]) - sizes[turn] < rows]
+        shard = cleaning.clean(segments[np.isin(segments["bucket"], buckets)], self.folders())
+        records = shard.records[shard.kept]
+        lon, lat = records["lon"] / UNITS_A_DEGREE, records["lat"] / UNITS_A_DEGREE
+        gap_s = np.diff(shard.ms[shard.kept]) / 1000
+        follows = np.flatnonzero(np.diff(records["vehicle"]) == 0)
+        follows = follows[:: 1 + len(follows) // (2 * rows)]
+        speed_mps = steps_m(lon, lat)[follows] / gap_s[follows]
+        return pd.DataFrame(
+            {"lon": lon[follows + 1], "lat": lat[follows + 1], "speed_mps": speed_mps, "gap_s": gap_s[follows]}
+        )
+
+
+def find_files(settings: GpsSettings) -> list[Path]:
+    paths = discovery.list_files(settings)
+    if not paths:
+        patterns = ", ".join(map(discovery.plain, settings.files))
+        raise InputError(
+            f"{patterns}: no file matches gps.files. Correct it; it is relative to the configuration file."
+        )
+    return paths
+
+
+def collect(
+    paths: Sequence[Path], settings: GpsSettings, timezone: str, root: Path, resources: Resources
+) -> Collection:
+    """Threads share the blocks of a large file, and take small files one each."""
+    threads = max(1, min(resources.thread_count, resources.memory_bytes // _BYTES_A_THREAD))
+
+    def parse(path: Path, threads: int = 1) -> cache.Parsed | str:
+        try:
+            return cache.parse_once(path, settings, timezone, root, threads)
+        except InputError as error:
+            return str(error)
+
+    large = {path for path in paths if path.exists() and path.stat().st_size > _LARGE_BYTES}
+    small = [path for path in paths if path not in large]
+    with ThreadPoolExecutor(threads) as pool:
+        results = dict(zip(small, pool.map(parse, small), strict=True))
+    results |= {path: parse(path, threads) for path in sorted(large)}
+    errors = {path: result for path in paths if isinstance(result := results[path], str)}
+    parsed = {path: result for path in paths if not isinstance(result := results[path], str)}
+    calendar = make_calendar(list(parsed.values()), settings.period)
+    if not calendar.days:
+        if not errors:
+            raise InputError(f"{_some(paths)}: there are no rows of GPS. Check gps.files, or export the data again.")
+        others = f" None of the {len(paths):,} GPS files can be used." if len(paths) > 1 else ""
+        raise InputError(next(iter(errors.values())) + others)
+    return Collection(list(parsed), list(parsed.values()), errors, calendar)
+
+
+def sparseness(gaps_s: pd.Series) -> list[str]:
+    if not len(gaps_s) or gaps_s.median() <= SPARSE_S:
+        return []
+    return [
+        f"Fixes are typically {gaps_s.median():.0f} s apart, which is too sparse to plan from: waits at signals fall "
+        "between them. Use data with a fix every 30 s or less."
+    ]
+
+
+def _some(paths: Sequence[Path]) -> str:
+    return paths[0].name if len(paths) == 1 else f"{paths[0].name} and {len(paths) - 1:,} more"

@@ -1,0 +1,92 @@
+"""Giving every parsed row to one day of the study, and each day a fingerprint of what it will read."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from wcl_pipeline.errors import InputError
+from wcl_pipeline.gps import clocks, strays
+from wcl_pipeline.gps.cache import Parsed
+from wcl_pipeline.gps.dates import day_number, day_text
+from wcl_pipeline.gps.fixes import Reason
+from wcl_pipeline.gps.records import SEGMENT
+
+# A segment, with its file and the day on which it is counted.
+PLACED = np.dtype([*SEGMENT.descr, ("file", "<i4"), ("home", "<i4")])
+UNDATED = (Reason.MALFORMED_ROW, Reason.UNUSABLE_TIME, Reason.NONEXISTENT_TIME)
+
+
+@dataclass
+class Calendar:
+    segments: np.ndarray  # PLACED, in order of `home`
+    days: list[int]
+
+    def of_day(self, day: int) -> np.ndarray:
+        """The day's own segments, and those of the usable fixes just before and after it."""
+        first, last = np.searchsorted(self.segments["home"], [day - 1, day + 2])
+        near = self.segments[first:last]
+        before = (near["home"] < day) & (near["part"] == clocks.DUSK)
+        after = (near["home"] > day) & (near["part"] == clocks.DAWN)
+        return near[(near["home"] == day) | ((before | after) & (near["reason"] == Reason.NONE))]
+
+
+def make_calendar(files: Sequence[Parsed], period: tuple[date, date] | None) -> Calendar:
+    segments = np.concatenate([np.empty(0, PLACED), *(_placed(parsed, place) for place, parsed in enumerate(files))])
+    dated = ~np.isin(segments["reason"], UNDATED)
+    found, places = np.unique(segments["day"][dated], return_inverse=True)
+    rows = dict(zip(found.tolist(), np.bincount(places, segments["count"][dated]).astype(int).tolist(), strict=True))
+    if period:
+        left_out = {day for day in rows if not day_number(period[0]) <= day <= day_number(period[1])}
+    else:
+        left_out = strays.stray_days(rows, day_number(date.today()))
+    days = sorted(rows.keys() - left_out)
+    if rows and not days:
+        raise InputError(
+            f"gps.period leaves no rows: the files run from {day_text(min(rows))} to {day_text(max(rows))}. Widen it."
+        )
+    strays.refuse_long_span(days)
+    if not days:
+        return Calendar(segments[:0], days)
+    lost = ~np.isin(segments["day"], days)
+    segments["reason"][lost & dated] = Reason.OUTSIDE_PERIOD if period else Reason.STRAY_DATE
+    segments["home"] = segments["day"]
+    first_days = np.full(len(files), days[-1] + 1)
+    np.minimum.at(first_days, segments["file"][~lost], segments["day"][~lost])
+    first_days[first_days > days[-1]] = days[0]
+    true_days = segments["day"][lost] + strays.ROLLOVER_DAYS
+    segments["home"][lost] = np.where(np.isin(true_days, days), true_days, first_days[segments["file"][lost]])
+    return Calendar(segments[np.argsort(segments["home"], kind="stable")], days)
+
+
+def fingerprint(segments: np.ndarray, day: int, names: Sequence[Sequence[str]]) -> str:
+    """Of `Calendar.of_day`. The day's own rows count with their file and line, since rejected rows are kept with those."""
+    own = segments["home"] == day
+    facts = [
+        (names[file][table], row_day, reason, int(group["lines"].sum()))
+        for (file, table, row_day, reason), group in groups(segments[own], "file", "table", "day", "reason")
+    ]
+    margins = [(key, int(group["content"].sum())) for key, group in groups(segments[~own], "day")]
+    return hashlib.sha256(ascii([sorted(facts), margins]).encode()).hexdigest()[:24]
+
+
+def groups(segments: np.ndarray, *fields: str) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
+    """The segments that agree in these fields, in order of them."""
+    if not len(segments):
+        return
+    keys = np.column_stack([segments[name].astype(np.int64) for name in fields])
+    order = np.lexsort(keys.T[::-1])
+    keys, segments = keys[order], segments[order]
+    starts = [0, *(np.flatnonzero(np.diff(keys, axis=0).any(axis=1)) + 1).tolist()]
+    for key, start, end in zip(keys[starts].tolist(), starts, [*starts[1:], len(keys)], strict=True):
+        yield tuple(key), segments[start:end]
+
+
+def _placed(parsed: Parsed, file: int) -> np.ndarray:
+    segments = parsed.segments()
+    placed = np.zeros(len(segments), PLACED)
+    placed[list(SEGMENT.names or ())] = segments
+    placed["file"] = file
+    return placed

@@ -1,0 +1,58 @@
+"""Which files a study's patterns name."""
+
+import glob
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path, PurePath
+
+from wcl_pipeline.config import GpsSettings
+
+_UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", "~")
+
+
+def list_files(settings: GpsSettings) -> list[Path]:
+    """Each file once, in order. A folder stands for all that is in it."""
+    found: dict[str, Path] = {}
+    for pattern in settings.files:
+        for path in _matches(pattern):
+            found.setdefault(os.path.realpath(path), path)
+    return sorted(found.values())
+
+
+def is_litter(path: PurePath) -> bool:
+    """What editors, file managers and unfinished copies leave beside the data."""
+    name = path.name.lower()
+    return (
+        name.startswith((".", "~$"))
+        or name.endswith(_UNFINISHED)
+        or name in ("thumbs.db", "desktop.ini", "_success")
+        or "__MACOSX" in path.parts
+    )
+
+
+def plain(pattern: str) -> str:
+    """A pattern as its author wrote it, without the escapes of its folder."""
+    return re.sub(r"\[([*?\[])\]", r"\1", pattern)
+
+
+def short_name(path: Path, settings: GpsSettings) -> str:
+    """A name for tables that stays the same when files are added or the study is moved."""
+    folders = []
+    for pattern in settings.files:
+        fixed = re.split(r"[*?\[]", re.sub(r"\[[*?\[]\]", "_", pattern))[0]
+        folders.append(Path(plain(pattern)[: len(fixed)] + "_").parent)
+    try:
+        return path.relative_to(os.path.commonpath(folders)).as_posix()
+    except ValueError:
+        return path.as_posix()
+
+
+def _matches(pattern: str) -> Iterable[Path]:
+    literal = Path(plain(pattern))
+    if os.path.isfile(literal):  # noqa: PTH113 - unlike Path.is_file, it accepts a name of any length
+        return [literal]
+    if os.path.isdir(literal):  # noqa: PTH112
+        pattern = f"{glob.escape(str(literal))}/**"
+    paths = (Path(name) for name in sorted(glob.glob(pattern, recursive=True)))  # noqa: PTH207
+    return [path for path in paths if path.is_file() and not is_litter(path)]

@@ -1,0 +1,15 @@
+"""The sizes past which a file is refused. Each is far above what a fleet exports."""
+
+LINE_BYTES = 4 * 2**20
+COLUMNS = 2_000
+JSON_DEPTH = 32
+XML_DEPTH = 32
+ARCHIVE_DEPTH = 3
+ARCHIVE_MEMBERS = 200_000
+# GPS text packs to a tenth or a twentieth. Small files may pack further.
+UNPACKED_RATIO = 250
+UNPACKED_FREE_BYTES = 64 * 2**20
+# JSON documents and workbooks are held in memory whole.
+DOCUMENT_BYTES = 200 * 2**20
+SPAN_DAYS = 3_660
+LAST_YEAR = 2200

@@ -1,0 +1,175 @@
+"""Reading one file of any format as blocks of fixes, or refusing it with its name, the cause and the cure."""
+
+import csv
+import lzma
+import zipfile
+import zlib
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Generic, TypeVar
+
+import numpy as np
+import pyarrow as pa
+from python_calamine import CalamineError
+
+from wcl_pipeline.config import GpsSettings
+from wcl_pipeline.errors import InputError
+from wcl_pipeline.gps import archives, binary, delimited, documents, gpx, values
+from wcl_pipeline.gps.decoding import first_text
+from wcl_pipeline.gps.fixes import Fixes, Reason, join, settle_repeated_hours, to_fixes
+from wcl_pipeline.gps.layout import Layout, find_layout, vehicle_in_name
+from wcl_pipeline.gps.motion import steps_m
+from wcl_pipeline.gps.raw import NotGpsError, RawBlock, RawTable
+
+Block = TypeVar("Block")
+_DAMAGE = (
+    OSError, EOFError, UnicodeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, csv.Error, pa.ArrowException,
+    CalamineError,
+)  # fmt: skip
+
+
+@dataclass
+class Part:
+    """One table of a file: the file itself, a member of an archive, or a sheet."""
+
+    name: str
+    format: str
+    columns: dict[str, str]
+    system: str
+    axes_guessed: bool
+
+
+@dataclass
+class FileReader(Generic[Block]):
+    """`blocks` gives `finish(fixes)` for each block, with its place in `parts`. `finish` runs on the reading threads."""
+
+    path: Path
+    settings: GpsSettings
+    timezone: str
+    finish: Callable[[Fixes], Block]
+    threads: int = 1
+    parts: list[Part] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def blocks(self) -> Iterator[tuple[int, Block]]:
+        place = self.path
+        passed_over: list[tuple[str, NotGpsError]] = []
+        try:
+            for source in archives.sources(self.path):
+                place = source.name
+                for table in self._tables(source, passed_over):
+                    name = "/".join(filter(None, (source.member, table.sheet)))
+                    place = self.path / name
+                    try:
+                        yield from self._read(table, source.name, name)
+                    except NotGpsError as error:
+                        passed_over.append((name, error))
+                place = self.path
+            if passed_over and not self.parts:
+                place = self.path / passed_over[0][0]
+                raise passed_over[0][1]
+        except InputError as error:
+            raise type(error)(f"{place}: {error}") from None
+        except (FileNotFoundError, PermissionError) as error:
+            raise InputError(f"{place}: {error.strerror}. Check the name, and that you may read it.") from None
+        except _DAMAGE as error:
+            cause = " ".join(str(error).split())[:160].rstrip(".")
+            raise InputError(f"{place}: it is damaged or cut short ({cause}). Copy or export it again.") from None
+        self.warnings += [f"{name!r} in it was passed over: {error}" for name, error in passed_over]
+
+    def _tables(self, source: archives.Source, passed_over: list[tuple[str, NotGpsError]]) -> Iterator[RawTable]:
+        text, encoding = first_text(source.head), self.settings.encoding
+        try:
+            if source.head.startswith(b"PAR1"):
+                yield binary.read_parquet(source)
+            elif source.head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+                yield from binary.read_workbook(source)
+            elif text.startswith("<"):
+                yield gpx.read_gpx(source, encoding, vehicle_in_name(source.name, None, self.settings))
+            elif text.startswith("{") or (text.startswith("[") and text[1:].lstrip()[:1] in "{[]"):
+                yield documents.read_json(source, encoding)
+            else:
+                yield delimited.read_delimited(source, encoding)
+        except NotGpsError as error:
+            passed_over.append((source.member, error))
+
+    def _read(self, table: RawTable, path: Path, name: str) -> Iterator[tuple[int, Block]]:
+        if all(column.null_count == len(column) for column in table.sample) and _is_empty(table):
+            return
+        layout = find_layout(table, path, self.settings, self.timezone)
+        self.parts.append(Part(name, table.format, layout.describe(table), layout.system, layout.axes_guessed))
+        repeated: list[Fixes] = []
+        reasons = np.zeros(len(Reason), np.int64)
+
+        def convert(parse: Callable[[], RawBlock]) -> tuple[Block, Fixes, np.ndarray]:
+            with np.errstate(all="ignore"):
+                fixes = to_fixes(parse(), layout)
+            if layout.columns.vehicle is None or table.format == "GPX":
+                _refuse_mixed_vehicles(fixes)
+            counts = np.bincount(fixes.reason, minlength=len(Reason))
+            held = fixes.take(np.flatnonzero(fixes.repeat_ms))
+            return self.finish(fixes.take(fixes.repeat_ms == 0) if len(held.ms) else fixes), held, counts
+
+        for block, held, counts in _in_order(convert, table.blocks(layout.columns.wanted()), self.threads):
+            repeated += [held] if len(held.ms) else []
+            reasons += counts
+            yield len(self.parts) - 1, block
+        if repeated:
+            settled = settle_repeated_hours(join(repeated))
+            if (settled.reason == Reason.AMBIGUOUS_TIME).any():
+                table.warnings.append(
+                    "rows in the hour that the clock repeats were set aside, since their order does not tell its two "
+                    "rounds apart. Export times with their offset, or in UTC."
+                )
+            yield len(self.parts) - 1, self.finish(settled)
+        _refuse_unreadable_times(table, layout, reasons)
+        self.warnings += table.warnings
+
+
+def _is_empty(table: RawTable) -> bool:
+    blocks = (parse() for parse in table.blocks(range(len(table.sample))))
+    return not any(
+        block.malformed_lines or any(column.null_count < len(column) for column in block.columns.values())
+        for block in blocks
+    )
+
+
+def _in_order(function: Callable, tasks: Iterable, threads: int) -> Iterator:
+    """Like `map`, with only a few tasks in hand at a time."""
+    if threads == 1:
+        yield from map(function, tasks)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        running: deque[Future] = deque()
+        for task in tasks:
+            running.append(pool.submit(function, task))
+            if len(running) > threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+
+
+def _refuse_mixed_vehicles(fixes: Fixes) -> None:
+    """Several vehicles read as one would leap to and fro across the city."""
+    rows = np.flatnonzero(fixes.reason == Reason.NONE)[:20_000]
+    rows = rows[np.lexsort((fixes.ms[rows], fixes.vehicle[rows]))]
+    leaps = steps_m(fixes.lon[rows], fixes.lat[rows]) > 150 + 0.07 * np.diff(fixes.ms[rows])
+    leaps &= np.diff(fixes.vehicle[rows]) == 0
+    if leaps.sum() > max(3, 0.2 * len(rows)):
+        raise InputError(
+            "it was read as one vehicle, but its positions leap about as those of several would. "
+            "Name the column that tells them apart in gps.columns.vehicle."
+        )
+
+
+def _refuse_unreadable_times(table: RawTable, layout: Layout, reasons: np.ndarray) -> None:
+    if not reasons.any() or reasons[Reason.UNUSABLE_TIME] + reasons[Reason.MALFORMED_ROW] < reasons.sum():
+        return
+    example = " ".join(str(next(iter(values.as_text(table.sample[i]).drop_null()), "")) for i in layout.columns.time)
+    raise InputError(
+        f"no row has a usable date and time of day: {layout.describe(table)['time']} holds {example[:60]!r}. "
+        "Name the right column in gps.columns.time, or give its spelling in gps.time_format."
+    )

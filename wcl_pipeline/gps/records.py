@@ -1,0 +1,123 @@
+"""Fixes as small fixed-width records, in segments that one shard of one day can read alone."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numba
+import numpy as np
+
+from wcl_pipeline.gps import clocks
+from wcl_pipeline.gps.dates import DAY_MS
+from wcl_pipeline.gps.fixes import Fixes, Reason
+
+BUCKETS = 256
+UNITS_A_DEGREE = 1e7
+UNKNOWN = np.iinfo(np.int32).min
+NO_DAY = -9999
+_SAMPLE_POINTS = 400
+
+# `ms` counts from midnight UTC of the date of the record's local day.
+RECORD = np.dtype(
+    [("vehicle", "<i4"), ("ms", "<i4"), ("lon", "<i4"), ("lat", "<i4"), ("speed", "<f4"), ("line", "<u4")]
+)
+# A run of records that share a table, a local day, a part of that day, a reason and a bucket of vehicles.
+# `content` and `lines` are sums of hashes, so they do not depend on where blocks begin.
+SEGMENT = np.dtype(
+    [
+        ("table", "<i4"), ("day", "<i4"), ("part", "u1"), ("reason", "u1"), ("bucket", "u1"),
+        ("start", "<i8"), ("count", "<i4"), ("content", "<u8"), ("lines", "<u8"),
+    ]
+)  # fmt: skip
+
+
+@dataclass
+class Packed:
+    vehicle_ids: list[str]
+    records: np.ndarray
+    segments: np.ndarray
+    sample: np.ndarray  # some usable positions, as (lon, lat)
+
+
+def pack(fixes: Fixes, timezone: str) -> Packed:
+    ids = fixes.vehicle_ids.to_pylist()
+    hashes = np.array([_hash(name) for name in ids], np.uint64)
+    days, slots = _slots(fixes.ms, timezone)
+    buckets = (hashes % BUCKETS).astype(np.int64)
+    keys = (fixes.reason * np.int64(3 * len(days)) + slots) * BUCKETS + buckets[fixes.vehicle]
+    # NumPy sorts 16-bit keys by radix, which is several times the faster.
+    order = np.argsort(keys.astype(np.uint16) if keys.max(initial=0) < 2**16 else keys, kind="stable")
+    keys = keys[order]
+    starts = np.flatnonzero(np.diff(keys, prepend=-1))
+    segments = np.zeros(len(starts), SEGMENT)
+    segments["start"], segments["count"] = starts, np.diff(starts, append=len(keys))
+    rest, segments["bucket"] = np.divmod(keys[starts], BUCKETS)
+    segments["reason"], slot = np.divmod(rest, 3 * len(days))
+    segments["day"], segments["part"] = days[slot // 3], slot % 3
+    records = np.empty(len(keys), RECORD)
+    columns = (fixes.ms, fixes.lon, fixes.lat, fixes.speed_mps, fixes.line.astype(np.int64, copy=False))
+    _fill(records, segments, order, hashes, _frozen(fixes.vehicle.astype(np.int32)), *map(_frozen, columns))
+    usable = records[: segments["count"][segments["reason"] == Reason.NONE].sum()]
+    picked = usable[:: max(1, len(usable) // _SAMPLE_POINTS)]
+    return Packed(ids, records, segments, np.column_stack([picked["lon"], picked["lat"]]) / UNITS_A_DEGREE)
+
+
+@lru_cache(maxsize=2**18)
+def _hash(vehicle_id: str) -> int:
+    return int.from_bytes(hashlib.blake2b(vehicle_id.encode(), digest_size=8).digest(), "little")
+
+
+def _frozen(values: np.ndarray) -> np.ndarray:
+    """Some columns are Arrow's and read-only. Making all so spares numba a compilation for each mixture."""
+    view = np.ascontiguousarray(values).view()
+    view.flags.writeable = False
+    return view
+
+
+def _slots(ms: np.ndarray, timezone: str) -> tuple[np.ndarray, np.ndarray]:
+    """A row without a time is counted on the day of the row before it."""
+    timed = ~np.isnan(ms)
+    if not timed.any():
+        return np.array([NO_DAY], np.int32), np.full(len(ms), clocks.MIDDLE)
+    if timed.all():
+        return clocks.day_parts(ms, timezone)
+    days, slots = clocks.day_parts(ms[timed], timezone)
+    slots = slots[np.maximum(np.cumsum(timed) - 1, 0)]
+    return days, np.where(timed, slots, slots // 3 * 3 + clocks.MIDDLE)
+
+
+@numba.njit(cache=True, nogil=True)
+def _mix(state: np.uint64, value: int) -> np.uint64:
+    state = (state ^ np.uint64(np.int64(value))) * np.uint64(0x9E3779B97F4A7C15)
+    state = (state ^ (state >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)
+    return state ^ (state >> np.uint64(29))
+
+
+@numba.njit(cache=True, nogil=True)
+def _whole(value: float) -> int:
+    return UNKNOWN if np.isnan(value) else int(np.rint(value))
+
+
+@numba.njit(cache=True, nogil=True)
+def _fill(
+    records: np.ndarray,
+    segments: np.ndarray,
+    order: np.ndarray,
+    hashes: np.ndarray,
+    vehicle: np.ndarray,
+    ms: np.ndarray,
+    lon: np.ndarray,
+    lat: np.ndarray,
+    speed: np.ndarray,
+    line: np.ndarray,
+) -> None:
+    for segment in segments:
+        for place in range(segment.start, segment.start + segment["count"]):
+            row, record = order[place], records[place]
+            record.vehicle, record.speed, record.line = vehicle[row], speed[row], line[row]
+            record.ms = _whole(ms[row] - segment.day * DAY_MS)
+            record.lon, record.lat = _whole(lon[row] * UNITS_A_DEGREE), _whole(lat[row] * UNITS_A_DEGREE)
+            digest = _mix(_mix(hashes[vehicle[row]], record.ms), record.lon)
+            digest = _mix(_mix(digest, record.lat), _whole(speed[row] * 100))
+            segment.content += digest
+            segment.lines += _mix(digest, record.line)

@@ -1,0 +1,84 @@
+"""The step that makes one day's clean points, a shard of vehicles at a time."""
+
+import uuid
+from collections import Counter
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from wcl_pipeline.gps.cleaning import clean, split_into_shards
+from wcl_pipeline.gps.dates import day_number
+from wcl_pipeline.gps.fixes import Reason
+from wcl_pipeline.shards import map_shards
+from wcl_pipeline.steps import files
+from wcl_pipeline.steps.work import Work
+
+_BYTES_A_SHARD = 300 * 10**6
+
+
+@dataclass(frozen=True)
+class _Day:
+    number: int
+    folders: dict[int, Path]
+    names: dict[int, list[str]]
+    points: Path
+    rejected: Path
+
+
+def gps_points(work: Work) -> None:
+    config, number = work.config, day_number(date.fromisoformat(str(work.key)))
+    segments, parsed = files.day_segments(work.store, str(work.key)), files.parsed_files(work.store)
+    used = np.unique(segments["file"]).tolist()
+    day = _Day(
+        number,
+        {file: files.restore(parsed[file], work.store, config).absolute() for file in used},
+        {file: parsed[file].names for file in used},
+        work.out("gps_points").absolute(),
+        work.out("rejected_points").absolute(),
+    )
+    threads = max(1, min(config.thread_count, config.memory_bytes // _BYTES_A_SHARD))
+    tasks = list(enumerate(split_into_shards(segments, number)))
+    counts: Counter[str] = Counter()
+    for shard_counts in map_shards(_clean_shard, tasks, day, config.model_copy(update={"threads": threads})):
+        counts.update(shard_counts)
+    vehicles = counts.pop("vehicles")
+    work.note("gps_points", read=counts.total(), vehicles=vehicles, shards=len(tasks))
+    work.note("rejected_points", **{reason: count for reason, count in counts.items() if count and reason != "none"})
+
+
+def _clean_shard(task: tuple[int, np.ndarray], day: _Day) -> dict[str, int]:
+    """Returns the number of vehicles, and of the day's rows by reason."""
+    name = f"part-{task[0]:04d}.parquet"
+    shard = clean(task[1], day.folders)
+    own = shard.is_of(day.number)
+    inside = own[shard.kept]
+    points = shard.points(shard.kept[inside])
+    _write(points, day.points / name)
+    if not inside.all():
+        _write(shard.points(shard.kept[~inside]), day.points / "margins" / name)
+    rejected = np.flatnonzero(own & (shard.reason != Reason.NONE))
+    if len(rejected) or task[0] == 0:
+        _write(shard.rejected(rejected, day.names), day.rejected / name)
+    counts = np.bincount(shard.reason[own], minlength=len(Reason))
+    vehicles = np.count_nonzero(np.bincount(shard.records["vehicle"][shard.kept[inside]]))
+    return {"vehicles": int(vehicles)} | {reason.name.lower(): int(counts[reason]) for reason in Reason}
+
+
+def _write(table: pa.Table, path: Path) -> None:
+    """Without Arrow's own schema in the file, a dictionary is read back as plain text."""
+    path.parent.mkdir(exist_ok=True)
+    aside = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    pq.write_table(
+        table,
+        aside,
+        store_schema=False,
+        compression="snappy",
+        use_dictionary=["vehicle_id", "speed_mps", "file", "reason"],
+        column_encoding={"time": "DELTA_BINARY_PACKED"},
+        write_statistics=["time"],
+    )
+    aside.replace(path)
