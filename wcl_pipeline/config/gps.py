@@ -13,16 +13,17 @@ OFFSET_SYSTEMS = {"GCJ02": "GCJ-02", "BD09": "BD-09", "BD09LL": "BD-09", "WGS84"
 
 
 class GpsColumns(Settings):
-    vehicle: Column | None = Field(None, description="The vehicle's id.")
+    vehicle: Column | None = Field(default=None, description="The vehicle's id.")
     time: Column | tuple[Column, Column] | None = Field(
-        None, description="The time, or a list of a date and a time of day (a clock time, or seconds after midnight)."
+        default=None,
+        description="The time, or a list of a date and a time of day (a clock time, or seconds after midnight).",
     )
-    lon: Column | None = Field(None, description="The longitude, or the easting in a projected `gps.crs`.")
-    lat: Column | None = Field(None, description="The latitude, or the northing.")
+    lon: Column | None = Field(default=None, description="The longitude, or the easting in a projected `gps.crs`.")
+    lat: Column | None = Field(default=None, description="The latitude, or the northing.")
     position: Column | None = Field(
-        None, description="In place of `lon` and `lat`: a field with one position, or with a whole trip's."
+        default=None, description="In place of `lon` and `lat`: a field with one position, or with a whole trip's."
     )
-    speed: Column | None = Field(None, description="The speed that the device reported.")
+    speed: Column | None = Field(default=None, description="The speed that the device reported.")
 
     @model_validator(mode="after")
     def _one_kind_of_position(self) -> Self:
@@ -36,36 +37,43 @@ class GpsSettings(Settings):
         min_length=1, description="A file, a folder or a pattern such as `gps/**/*.csv`, or a list of them."
     )
     columns: GpsColumns = Field(
-        GpsColumns(), description="Names or positions, counted from 1. Those left out are found in each file."
+        default=GpsColumns(), description="Names or positions, counted from 1. Those left out are found in each file."
     )
     crs: str | None = Field(
-        None, description="`GCJ-02`, `BD-09` or any system that pyproj knows. If unset, the file's own, or WGS-84."
+        default=None,
+        description="`GCJ-02`, `BD-09` or any system that pyproj knows. If unset, the file's own, or WGS-84.",
     )
-    swap_axes: bool = Field(False, description="What is read as the longitude is the latitude, and the reverse.")
+    swap_axes: bool = Field(
+        default=False, description="What is read as the longitude is the latitude, and the reverse."
+    )
     speed_unit: Literal["km/h", "m/s", "mph", "knots"] | None = Field(
-        None, description="The unit of the speed column. If unset, the one in its name; without one it is not read."
+        default=None,
+        description="The unit of the speed column. If unset, the one in its name; without one it is not read.",
     )
     vehicle_from: Literal["file", "folder"] | None = Field(
-        None, description="Take the vehicle's id from the name of the file or of its folder, whatever the columns."
+        default=None,
+        description="Take the vehicle's id from the name of the file or of its folder, whatever the columns.",
     )
-    date: datetime.date | None = Field(None, description="The date of times that have none, nor their file's name.")
+    date: datetime.date | None = Field(
+        default=None, description="The date of times that have none, nor their file's name."
+    )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
-        None, description="The order of day, month and year in dates such as 03/04/2025."
+        default=None, description="The order of day, month and year in dates such as 03/04/2025."
     )
     time_format: str | None = Field(
-        None, description="A `strptime` pattern such as `%y%m%d%H%M%S`, for a spelling that is not recognised."
+        default=None, description="A `strptime` pattern such as `%y%m%d%H%M%S`, for a spelling that is not recognised."
     )
     period: tuple[datetime.date, datetime.date] | None = Field(
-        None, description="The first and last day to use. If unset, all days but those with stray dates."
+        default=None, description="The first and last day to use. If unset, all days but those with stray dates."
     )
     interval_s: float | None = Field(
-        None,
+        default=None,
         gt=0,
         le=3600,
         description="The time between positions where a row is a trip. If unset, 15, with a warning.",
     )
     encoding: str | None = Field(
-        None,
+        default=None,
         description="The encoding of text that is not UTF-8 or UTF-16. If unset, GBK or Windows-1252, with a warning.",
     )
 
@@ -102,7 +110,7 @@ class GpsSettings(Settings):
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:
         try:
-            return name and "a".encode(name) and codecs.lookup(name).name
+            return codecs.lookup(name).name if name and "a".encode(name) else None
         except LookupError:
             raise ValueError('it is not a text encoding. Use a name such as "gbk" or "cp1252"') from None
 

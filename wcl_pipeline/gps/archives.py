@@ -120,5 +120,5 @@ def _member_name(entry: zipfile.ZipInfo) -> str:
 
 def _too_packed() -> InputError:
     return InputError(
-        f"it unpacks to over {limits.UNPACKED_RATIO} times its size, which is the limit. If it is sound, unpack it first."
+        f"it unpacks to over {limits.UNPACKED_RATIO} times its size, which is the limit. If it is sound, unpack it."
     )

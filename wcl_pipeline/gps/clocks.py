@@ -20,7 +20,7 @@ def day_start_ms(day: int, timezone: str) -> int:
 
 
 def to_utc(local_ms: np.ndarray, timezone: str) -> tuple[np.ndarray, np.ndarray]:
-    """The earlier and the later instant of each reading. They differ in a repeated hour, and are NaN in a skipped one."""
+    """The earlier and later instant of each reading: different in a repeated hour, NaN in a skipped one."""
     offsets = {day * DAY_MS - day_start_ms(day, timezone) for day in _days_around(local_ms)}
     if len(offsets) <= 1:
         utc = local_ms - sum(offsets)

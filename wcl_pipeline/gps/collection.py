@@ -16,7 +16,7 @@ from wcl_pipeline.gps.dates import day_text
 from wcl_pipeline.gps.days import Calendar, make_calendar
 from wcl_pipeline.gps.fixes import Reason
 from wcl_pipeline.gps.motion import steps_m
-from wcl_pipeline.gps.records import UNITS_A_DEGREE
+from wcl_pipeline.gps.records import BUCKETS, UNITS_A_DEGREE
 
 SPARSE_S = 60
 _LARGE_BYTES = 4 * 2**20
@@ -29,11 +29,16 @@ class Collection:
     parsed: list[cache.Parsed]
     errors: dict[Path, str]
     calendar: Calendar
+    settings: GpsSettings
+
+    def table_names(self, file: int) -> list[str]:
+        name = discovery.short_name(self.paths[file], self.settings)
+        return [f"{name}/{part.name}".rstrip("/") for part in self.parsed[file].parts]
 
     def folders(self) -> dict[int, Path]:
         return {file: parsed.folder for file, parsed in enumerate(self.parsed)}
 
-    def check_fit(self, roads: fit.Roads, settings: GpsSettings) -> list[str]:
+    def check_fit(self, roads: fit.Roads) -> list[str]:
         by_system: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
         most = max(50, 200_000 // len(self.paths))
         for path, parsed in zip(self.paths, self.parsed, strict=True):
@@ -43,7 +48,7 @@ class Collection:
         return [
             warning
             for system, samples in by_system.items()
-            for warning in fit.check_fit(samples, system, settings.swap_axes, roads)
+            for warning in fit.check_fit(samples, system, self.settings.swap_axes, roads)
         ]
 
     def warnings(self) -> list[str]:
@@ -79,8 +84,8 @@ class Collection:
     def _sample_day(self, day: int, rows: int) -> pd.DataFrame:
         segments = self.calendar.of_day(day)
         segments = segments[(segments["home"] == day) & (segments["reason"] == Reason.NONE)]
-        sizes = np.bincount(segments["bucket"], segments["count"], 256)
-        turn = np.roll(np.arange(256), 97 * day)  # Other vehicles on each day.
+        sizes = np.bincount(segments["bucket"], segments["count"], BUCKETS)
+        turn = np.roll(np.arange(BUCKETS), 97 * day)  # Other vehicles on each day.
         buckets = turn[np.cumsum(sizes[turn]) - sizes[turn] < rows]
         shard = cleaning.clean(segments[np.isin(segments["bucket"], buckets)], self.folders())
         records = shard.records[shard.kept]
@@ -114,7 +119,7 @@ def collect(
         try:
             return cache.parse_once(path, settings, timezone, root, threads)
         except InputError as error:
-            return str(error)
+            return discovery.printable(str(error))
 
     large = {path for path in paths if path.exists() and path.stat().st_size > _LARGE_BYTES}
     small = [path for path in paths if path not in large]
@@ -129,7 +134,7 @@ def collect(
             raise InputError(f"{_some(paths)}: there are no rows of GPS. Check gps.files, or export the data again.")
         others = f" None of the {len(paths):,} GPS files can be used." if len(paths) > 1 else ""
         raise InputError(next(iter(errors.values())) + others)
-    return Collection(list(parsed), list(parsed.values()), errors, calendar)
+    return Collection(list(parsed), list(parsed.values()), errors, calendar, settings)
 
 
 def sparseness(gaps_s: pd.Series) -> list[str]:
@@ -142,4 +147,5 @@ def sparseness(gaps_s: pd.Series) -> list[str]:
 
 
 def _some(paths: Sequence[Path]) -> str:
-    return paths[0].name if len(paths) == 1 else f"{paths[0].name} and {len(paths) - 1:,} more"
+    name = discovery.printable(paths[0].name)
+    return name if len(paths) == 1 else f"{name} and {len(paths) - 1:,} more"

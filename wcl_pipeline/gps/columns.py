@@ -13,7 +13,7 @@ from wcl_pipeline.gps import names, positions, times, values
 from wcl_pipeline.gps.raw import NotGpsError, RawTable
 
 _EXAMPLE = "columns = { vehicle = 1, time = 2, lon = 3, lat = 4 }"
-_PAPER_WIDTH, _PAPER_TIMES, _PAPER_SPEED = 13, [6, 7], 10
+_PAPER_WIDTH, _PAPER_TIMES, _PAPER_POSITION, _PAPER_SPEED = 13, (6, 7), (8, 9), 10
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,8 @@ class _Finder:
         lon, lat = (self.given.get(role) or self._named(role) for role in ("lon", "lat"))
         if lon and lat and lon != lat:
             return self._take(self._only(lon, "lon"), self._only(lat, "lat")), True
+        if self.is_paper and not (lon or lat):
+            return self._take(*_PAPER_POSITION), True
         fields = self._named("position") or self.free
         if found := [index for index in fields if self._holds_positions(index)]:
             return self._take(self._only(found, "position")), self.table.lon_first
@@ -76,7 +78,7 @@ class _Finder:
         if len(found) >= 2 and not (self.given.keys() & {"lon", "lat"}):
             if len(found) > 2 and (self.table.names or found[1] != found[0] + 1):
                 self._only(found, "lon and lat")
-            return self._take(*found[:2]), self.is_paper
+            return self._take(*found[:2]), False
         if named := self._named("position"):
             return self._take(named[0]), self.table.lon_first
         raise NotGpsError(
@@ -149,7 +151,8 @@ class _Finder:
             return column - 1
         error = InputError if any(times.kind_of(sample) == "moment" for sample in self.table.sample) else NotGpsError
         raise error(
-            f"gps.columns.{role} is {column!r}, but there is no such column{self._listing()}. Correct it, or leave it out."
+            f"gps.columns.{role} is {column!r}, but there is no such column{self._listing()}. "
+            "Correct it, or leave it out."
         )
 
     def _rank(self, index: int, role: str) -> int | None:
@@ -219,8 +222,5 @@ class _Finder:
         low, middle, high = np.sort(numbers)[[len(numbers) // 10, len(numbers) // 2, len(numbers) * 9 // 10]]
         if abs(middle) > 1e5:
             return self.settings.crs is not None and high - low < 5e5 and bool((numbers % 1).any())
-        return (
-            abs(middle) <= 180
-            and high - low < 5
-            and (np.abs(numbers * 100 - np.rint(numbers * 100)) > 1e-4).mean() > 0.3
-        )
+        fine = pc.match_substring_regex(values.as_text(sample), r"[.,]\d{3}").fill_null(False)
+        return abs(middle) <= 180 and high - low < 5 and fine.true_count > 0.3 * len(numbers)

@@ -62,7 +62,7 @@ def make_calendar(files: Sequence[Parsed], period: tuple[date, date] | None) -> 
 
 
 def fingerprint(segments: np.ndarray, day: int, names: Sequence[Sequence[str]]) -> str:
-    """Of `Calendar.of_day`. The day's own rows count with their file and line, since rejected rows are kept with those."""
+    """Of `Calendar.of_day`. The day's own rows count with their file and line, which rejected rows keep."""
     own = segments["home"] == day
     facts = [
         (names[file][table], row_day, reason, int(group["lines"].sum()))

@@ -43,9 +43,14 @@ def short_name(path: Path, settings: GpsSettings) -> str:
         fixed = re.split(r"[*?\[]", re.sub(r"\[[*?\[]\]", "_", pattern))[0]
         folders.append(Path(plain(pattern)[: len(fixed)] + "_").parent)
     try:
-        return path.relative_to(os.path.commonpath(folders)).as_posix()
+        return printable(path.relative_to(os.path.commonpath(folders)).as_posix())
     except ValueError:
-        return path.as_posix()
+        return printable(path.as_posix())
+
+
+def printable(text: str) -> str:
+    """A file's name need not be valid Unicode."""
+    return text.encode(errors="backslashreplace").decode()
 
 
 def _matches(pattern: str) -> Iterable[Path]:

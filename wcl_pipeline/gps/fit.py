@@ -53,7 +53,7 @@ class Roads:
         west, south, east, north = self.bounds
         if east - west > 180:  # The map lies across the date line.
             return (np.abs(points[:, 0]) > 170) & (points[:, 1] >= south) & (points[:, 1] <= north)
-        return ((points >= (west, south)) & (points <= (east, north))).all(axis=1)
+        return (points[:, 0] >= west) & (points[:, 0] <= east) & (points[:, 1] >= south) & (points[:, 1] <= north)
 
     def count_within(self, points: np.ndarray, distance_m: float) -> int:
         points = points[self.inside(points)]

@@ -110,7 +110,7 @@ def _spelling(table: RawTable, columns: Columns, name: Path, settings: GpsSettin
     if kind == "seconds" or (kind is None and len(samples) == 2):
         _refuse_packed_clock(values.numbers(samples[-1]), example)
     if len(samples) == 1 and kind in ("clock", "seconds"):
-        day = named_day if named_day is not None else settings.date and dates.day_number(settings.date)
+        day = dates.day_number(settings.date) if named_day is None and settings.date else named_day
         if day is None:
             raise InputError(
                 f"its times, such as {example}, carry no date. Set gps.date, or put a date such as 2015-04-01 in the "

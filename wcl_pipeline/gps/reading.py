@@ -44,7 +44,7 @@ class Part:
 
 @dataclass
 class FileReader(Generic[Block]):
-    """`blocks` gives `finish(fixes)` for each block, with its place in `parts`. `finish` runs on the reading threads."""
+    """`blocks` gives `finish(fixes)` for each block, with its place in `parts`. `finish` runs on any thread."""
 
     path: Path
     settings: GpsSettings

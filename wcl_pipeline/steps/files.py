@@ -54,7 +54,7 @@ def gps_files(work: Work) -> None:
         work.warn(
             TABLE, f"{len(errors) - _ERRORS_SHOWN:,} more files could not be read. The table gps_files lists them."
         )
-    work.warn(TABLE, *found.check_fit(fit.Roads(load_network(work.store)), config.gps))
+    work.warn(TABLE, *found.check_fit(fit.Roads(load_network(work.store))))
     manifest = _write_index(found, config, work.out(TABLE) / "index")
     sample[sample.gap_s <= 120].drop(columns="gap_s").to_parquet(work.out(TABLE) / "index" / "sample.pq", index=False)
     work.write(
@@ -113,8 +113,7 @@ def restore(file: ParsedFile, store: Store, config: Config) -> Path:
         return root / file.key
     with _lock(root):
         parsed = cache.parse_once(Path(file.path), config.gps, config.timezone, root, config.thread_count)
-    listed = parsed_files(store)
-    if parsed.folder.name != file.key or file not in listed:
+    if parsed.folder.name != file.key:
         raise InputError(f"{file.path}: it changed after it was listed. Run again, with --force if this persists.")
     return parsed.folder
 
@@ -129,17 +128,18 @@ def _write_index(found: "Collection", config: Config, folder: Path) -> pd.DataFr
     from wcl_pipeline.gps.days import fingerprint
 
     folder.mkdir()
-    short = [_printable(short_name(path, config.gps)) for path in found.paths]
+    short = [short_name(path, config.gps) for path in found.paths]
     files = [
-        ParsedFile(str(path), parsed.folder.name, [f"{name}/{part.name}".rstrip("/") for part in parsed.parts])
-        for path, parsed, name in zip(found.paths, found.parsed, short, strict=True)
+        ParsedFile(str(path), parsed.folder.name, found.table_names(file))
+        for file, (path, parsed) in enumerate(zip(found.paths, found.parsed, strict=True))
     ]
     (folder / "files.json").write_text(json.dumps([asdict(file) for file in files]))
+    names = [file.names for file in files]
     rows: list[tuple] = []
     for day in found.calendar.days:
         segments, text = found.calendar.of_day(day), day_text(day)
         np.save(folder / f"{text}.npy", segments)
-        digest = fingerprint(segments, day, [file.names for file in files])
+        digest = fingerprint(segments, day, names)
         own = segments[segments["home"] == day]
         counts = np.bincount(own["file"], own["count"])
         rejected = np.bincount(own["file"], own["count"] * (own["reason"] > 0))
@@ -147,10 +147,5 @@ def _write_index(found: "Collection", config: Config, folder: Path) -> pd.DataFr
     empty = set(short) - {row[0] for row in rows}
     rows += [(name, None, "empty", 0, 0, None, None) for name in empty]
     for path, error in found.errors.items():
-        rows.append((_printable(short_name(path, config.gps)), None, "unreadable", 0, 0, None, _printable(error)))
+        rows.append((short_name(path, config.gps), None, "unreadable", 0, 0, None, error))
     return pd.DataFrame(rows, columns=list(_MANIFEST)).astype(_MANIFEST).sort_values(["file", "day"], ignore_index=True)
-
-
-def _printable(text: str) -> str:
-    """A file's name need not be valid Unicode."""
-    return text.encode(errors="backslashreplace").decode()

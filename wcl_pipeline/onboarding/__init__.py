@@ -1,0 +1,1 @@
+"""From a folder of files to a study: what `wcl init` and `wcl inspect` find out."""
