@@ -1,14 +1,42 @@
-"""The output folder: where each table's partitions are, and reading them."""
+"""The output folder: where each table's partitions are, reading them, and replacing them whole."""
 
 import json
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+import os
+import shutil
+import tempfile
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from wcl_pipeline.errors import InputError
+
+FORMAT = 1
+MARKER = "wcl_output.json"
 RECORD = "_partition.json"
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a day, a month or the inputs could not be finished.
+
+    `checks` is the version of the checks if one of them refused the result: trying again is then futile.
+    """
+
+    step: str
+    key: str | None
+    version: str
+    message: str
+    bad_input: bool = False
+    checks: str | None = None
+    traceback: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.message}" if self.key else self.message
 
 
 @dataclass(frozen=True)
@@ -21,16 +49,123 @@ class Store:
         if table == "report":
             return self.root / "results" / str(key)
         base = self.root / "tables" / table
-        return base if key is None else base / f"{'day' if len(key) == len('2015-04-01') else 'month'}={key}"
+        return base if key is None else base / f"{'day' if is_day(key) else 'month'}={key}"
+
+    def keys(self, table: str) -> list[str]:
+        """The days or months that a partitioned table holds."""
+        base = self.root / "results" if table == "report" else self.folder(table)
+        return sorted(path.parent.name.rpartition("=")[2] for path in base.glob(f"*[0-9][0-9]-[0-9][0-9]/{RECORD}"))
 
     def files(self, table: str, keys: Iterable[str | None] = (None,)) -> list[Path]:
         return [path for key in keys for path in sorted(self.folder(table, key).glob("*.parquet"))]
 
     def read(self, table: str, key: str | None = None, columns: Sequence[str] | None = None) -> pd.DataFrame:
-        frames = [pd.read_parquet(path, columns=columns and list(columns)) for path in self.files(table, [key])]
-        return pd.concat(frames, ignore_index=True)
+        return read_files(self.files(table, [key]), columns)
 
     def record(self, table: str, key: str | None = None) -> dict[str, Any] | None:
-        """What was noted when the partition was made (`version`, `rows`, `figures`, `warnings`), if it exists."""
-        path = self.folder(table, key) / RECORD
-        return json.loads(path.read_text(encoding="utf-8")) if path.exists() else None
+        """What was noted when the partition was made (`version`, `rows`, `figures`, `warnings`, `checks`)."""
+        return _read_json(self.folder(table, key) / RECORD)
+
+    def check_format(self) -> None:
+        path = self.root / MARKER
+        found = (_read_json(path) or {}).get("format") if path.exists() else FORMAT
+        if not isinstance(found, int):
+            raise InputError(f"{path}: the folder's format cannot be read from it. Choose another --output.")
+        if found > FORMAT:
+            raise InputError(
+                f"{self.root}: this folder is in format {found}, and this release reads format {FORMAT}. "
+                "Upgrade wcl-pipeline, or choose another --output."
+            )
+
+    def create(self) -> None:
+        """Make the folder if it is new, and refuse one that a later release wrote."""
+        self.check_format()
+        try:
+            self.root.mkdir(parents=True, exist_ok=True)
+            if not (self.root / MARKER).exists():
+                write_whole(self.root / MARKER, json.dumps({"format": FORMAT}))
+        except OSError as error:
+            raise InputError(f"{self.root}: cannot write there ({error.strerror}). Choose another --output.") from None
+
+    @contextmanager
+    def staging(self) -> Iterator[Path]:
+        """A folder to write aside in, on the same disk, so that publishing is a rename."""
+        (self.root / ".staging").mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=self.root / ".staging", ignore_cleanup_errors=True) as folder:
+            yield Path(folder)
+
+    def clear_staging(self) -> None:
+        """Remove what killed runs left. Only the holder of the whole folder may."""
+        shutil.rmtree(self.root / ".staging", ignore_errors=True)
+
+    def publish(self, staged: Path, table: str, key: str | None, record: dict[str, Any]) -> None:
+        """Put a finished folder in the partition's place. At every moment the partition is whole or absent."""
+        (staged / RECORD).write_text(json.dumps(record, indent=1, default=_plain), encoding="utf-8")
+        for path in staged.rglob("*"):
+            if path.is_file():
+                _flush(path)
+        target = self.folder(table, key)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if target.exists():
+            target.rename(staged.with_name(f"{staged.name}.replaced"))
+        staged.rename(target)
+
+    def remove(self, table: str, key: str | None) -> None:
+        if self.folder(table, key).exists():
+            with self.staging() as aside:
+                self.folder(table, key).rename(aside / table)
+
+    def failure(self, key: str | None) -> Failure | None:
+        noted = _read_json(self._failure_path(key))
+        return Failure(**noted) if noted else None
+
+    def failed_keys(self) -> list[str]:
+        return sorted(path.stem for path in (self.root / "failures").glob("[0-9]*.json"))
+
+    def note_failure(self, failure: Failure) -> None:
+        (self.root / "failures").mkdir(exist_ok=True)
+        write_whole(self._failure_path(failure.key), json.dumps(asdict(failure), indent=1))
+
+    def clear_failure(self, key: str | None) -> None:
+        self._failure_path(key).unlink(missing_ok=True)
+
+    def _failure_path(self, key: str | None) -> Path:
+        return self.root / "failures" / f"{key or 'inputs'}.json"
+
+
+def is_day(key: str) -> bool:
+    return len(key) == len("2015-04-01")
+
+
+def read_files(paths: Sequence[Path], columns: Sequence[str] | None = None) -> pd.DataFrame:
+    frames = [pd.read_parquet(path, columns=None if columns is None else list(columns)) for path in paths]
+    return pd.concat(frames, ignore_index=True)
+
+
+def write_whole(path: Path, text: str) -> None:
+    """Replace a small file so that a reader sees the old text or the new."""
+    aside = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
+    try:
+        aside.write_text(text, encoding="utf-8")
+        _flush(aside)
+        aside.replace(path)
+    finally:
+        aside.unlink(missing_ok=True)
+
+
+def _flush(path: Path) -> None:
+    with path.open("rb" if os.name == "posix" else "rb+") as file:
+        os.fsync(file.fileno())
+
+
+def _read_json(path: Path) -> dict[str, Any] | None:
+    """None also for a damaged file: what it describes is then made again."""
+    try:
+        found = json.loads(path.read_text(encoding="utf-8"))
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return None
+    return found if isinstance(found, dict) else None
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
