@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 
 from wcl_pipeline.network.projection import Projection
 
@@ -27,3 +28,8 @@ class RoadNetwork:
     block_m: np.ndarray  # float64, of each approach
     edge_approach: np.ndarray  # int32: the approach that all or the downstream part of the edge is in, or -1
     edge_end_m: np.ndarray  # float64: from the edge's end down to its approach's junction; 0 on the last edge
+
+    def lines(self) -> np.ndarray:
+        """Each edge's shape as a LineString in metres."""
+        edge = np.repeat(np.arange(len(self.length_m)), np.diff(self.shape_start))
+        return shapely.linestrings(self.shape_xy, indices=edge)

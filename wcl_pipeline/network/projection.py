@@ -1,8 +1,10 @@
 """Between degrees and the study's own flat metres."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import shapely
 from numpy.typing import ArrayLike
 from pyproj import Proj
 
@@ -22,3 +24,9 @@ class Projection:
 
     def to_degrees(self, x: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         return self._proj()(np.asarray(x, dtype=float), np.asarray(y, dtype=float), inverse=True)
+
+    def shapes_to_metres(self, shapes: Any) -> Any:
+        return shapely.transform(shapes, lambda points: np.column_stack(self.to_metres(*points.T)))
+
+    def shapes_to_degrees(self, shapes: Any) -> Any:
+        return shapely.transform(shapes, lambda points: np.column_stack(self.to_degrees(*points.T)))

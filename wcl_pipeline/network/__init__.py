@@ -1,0 +1,1 @@
+"""Map files to a directed graph, intersections, approaches and regions."""

@@ -1,0 +1,66 @@
+"""A map as every reader hands it over: directed edges in metres, with signals on nodes."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from wcl_pipeline.errors import InputError
+from wcl_pipeline.network.projection import Projection
+
+MAX_EXTENT_KM = 500
+SHORTEST_EDGE_M = 0.01
+NO_SIGNAL, CROSSING_SIGNAL, TRAFFIC_SIGNAL = 0, 1, 2
+
+
+@dataclass(frozen=True)
+class RoadMap:
+    """`edges` has these columns, and any more that its format needs:
+
+    edge_id, from_node, to_node, street, lanes, lanes_assumed, minor, geometry (a LineString in metres, with the
+    traffic), off_ground (a bridge or tunnel), and faces_signal (false where a signal at its end is for other traffic).
+    """
+
+    format: str
+    projection: Projection
+    nodes: pd.DataFrame  # node_id, x, y, signal
+    edges: pd.DataFrame
+    banned_turns: np.ndarray = field(default_factory=lambda: np.empty((0, 2), np.int32))
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def node_xy(self) -> np.ndarray:
+        return self.nodes[["x", "y"]].to_numpy()
+
+
+def projection_for(lon: np.ndarray, lat: np.ndarray, source: str) -> Projection:
+    """The flat metres for a map with these points, which must be on the globe and within one city's reach."""
+    if not (np.all(np.abs(lon) <= 360) and np.all(np.abs(lat) <= 90)):
+        raise InputError(f"{source}: its coordinates are not longitudes and latitudes. Save it with its true CRS.")
+    east_of_first = (lon - lon[0] + 180) % 360 - 180  # whole across the 180th meridian
+    centre_lon = (lon[0] + (east_of_first.min() + east_of_first.max()) / 2 + 180) % 360 - 180
+    centre_lat = (lat.min() + lat.max()) / 2
+    extent_km = 111.2 * max(np.ptp(east_of_first) * np.cos(np.radians(centre_lat)), np.ptp(lat))
+    if extent_km > MAX_EXTENT_KM:
+        raise InputError(
+            f"{source}: its roads span {extent_km:,.0f} km, and the limit is {MAX_EXTENT_KM} km. "
+            "Cut the map down to the city, and remove stray roads far from it."
+        )
+    return Projection(round(float(centre_lon), 3), round(float(centre_lat), 3))
+
+
+def line_lengths_m(lines: np.ndarray) -> np.ndarray:
+    """Lengths above zero: an edge between two nodes in one place still joins them."""
+    return np.maximum(shapely.length(lines), SHORTEST_EDGE_M)
+
+
+def bearings_deg(lines: np.ndarray, from_m: np.ndarray | float, to_m: np.ndarray | float) -> np.ndarray:
+    """The compass direction of each line between two distances along it."""
+    behind, ahead = (shapely.line_interpolate_point(lines, np.maximum(at_m, 0)) for at_m in (from_m, to_m))
+    east, north = (shapely.get_coordinates(ahead) - shapely.get_coordinates(behind)).T
+    return np.degrees(np.arctan2(east, north)) % 360
+
+
+def turn_deg(first_deg: float, second_deg: float) -> float:
+    return abs((first_deg - second_deg + 180) % 360 - 180)

@@ -1,0 +1,97 @@
+"""Opening map files whatever their wrapping, and telling their formats apart by content."""
+
+import bz2
+import gzip
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BufferedIOBase
+from pathlib import Path, PurePosixPath
+from tempfile import TemporaryDirectory
+from typing import IO
+
+from wcl_pipeline.errors import InputError
+
+MAX_UNPACKED_BYTES = 4 * 10**9
+MAX_ARCHIVE_FILES = 1000
+_DAMAGED = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_MAGIC = {b"SQLite format 3": "gpkg", b"\x00\x00\x27\x0a": "shp", b"fgb\x03": "fgb"}
+_XML_ROOTS = {"osm": "osm", "net": "sumo", "kml": "kml"}
+_WRAPPINGS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+
+
+def first_bytes(path: Path, count: int = 65536) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(count)
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. Paths are relative to the configuration file.") from None
+    except OSError as error:
+        raise InputError(f"{path}: it cannot be read ({error.strerror}). Name a file that you can read.") from None
+
+
+def format_of(path: Path) -> str | None:
+    """One of pbf, osm, sumo, geojson, gpkg, shp, fgb and kml, or None."""
+    head = first_bytes(path)
+    if b"OSMHeader" in head[:32]:
+        return "pbf"
+    for magic, name in _MAGIC.items():
+        if head.startswith(magic):
+            return None if path.suffix.lower() == ".shx" else name
+    text = head.decode("utf-16" if head[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace").lstrip()
+    if text.startswith(("{", "\x1e")):
+        return "geojson"
+    root = re.search(r"<(\w+)", re.sub(r"<!--.*?(-->|$)", "", text, flags=re.DOTALL))
+    return _XML_ROOTS.get(root[1]) if root and text.startswith("<") else None
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[list[Path]]:
+    """The file itself, or what it holds if it is compressed. Unpacking to the end proves that it is whole."""
+    head = first_bytes(path, 8)
+    opener = next((opener for magic, opener in _WRAPPINGS.items() if head.startswith(magic)), None)
+    if opener is None and not head.startswith(b"PK\x03\x04"):
+        yield [path]
+        return
+    with TemporaryDirectory(prefix="wcl-map-") as name:
+        folder = Path(name)
+        try:
+            if opener is None:
+                _unzip(path, folder)
+            else:
+                with opener(path, "rb") as packed:  # type: ignore[operator]
+                    _copy(packed, folder / path.stem, MAX_UNPACKED_BYTES, path)
+        except _DAMAGED as error:
+            raise InputError(f"{path}: it cannot be unpacked ({error}). Fetch or save it again.") from None
+        yield sorted(file for file in folder.rglob("*") if file.is_file())
+
+
+def _unzip(path: Path, folder: Path) -> None:
+    room = MAX_UNPACKED_BYTES
+    with zipfile.ZipFile(path) as archive:
+        members = [member for member in archive.infolist() if not member.is_dir()]
+        if len(members) > MAX_ARCHIVE_FILES:
+            raise InputError(f"{path}: it holds over {MAX_ARCHIVE_FILES:,} files. Unpack it and name the map itself.")
+        subfolders: dict[PurePosixPath, int] = {}
+        for member in members:
+            name = PurePosixPath(member.filename.replace("\\", "/"))
+            if name.name.startswith("."):  # macOS adds a hidden twin of every file
+                continue
+            # Numbered folders keep a shapefile's parts together without trusting the archive's paths.
+            target = folder / str(subfolders.setdefault(name.parent, len(subfolders))) / name.name
+            target.parent.mkdir(exist_ok=True)
+            with archive.open(member) as packed:
+                room -= _copy(packed, target, room, path)
+
+
+def _copy(packed: IO[bytes] | BufferedIOBase, target: Path, room: int, source: Path) -> int:
+    with target.open("wb") as file:
+        while block := packed.read(1 << 20):
+            if file.tell() + len(block) > room:
+                limit = f"{MAX_UNPACKED_BYTES / 1e9:g} GB"
+                raise InputError(f"{source}: it unpacks to more than {limit}. Cut the map down to the city.")
+            file.write(block)
+        return file.tell()

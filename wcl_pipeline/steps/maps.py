@@ -1,0 +1,131 @@
+"""The steps that are made once from the map: the road graph, the regions and the approaches."""
+
+from dataclasses import fields
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from wcl_pipeline.errors import InputError
+from wcl_pipeline.network.graph import RoadNetwork
+from wcl_pipeline.network.projection import Projection
+from wcl_pipeline.network.regions import OUTSIDE, cut_at_borders, read_regions, region_at, whole_city
+from wcl_pipeline.steps.work import Work
+from wcl_pipeline.store import Store
+
+if TYPE_CHECKING:
+    from wcl_pipeline.network.loading import LoadedNetwork
+
+_ARRAYS, _APPROACHES = "graph.npz", "approaches.pq"  # beside the rows of road_network, which are its *.parquet
+_TEXTS = ("edge_ids", "streets", "approach_ids")
+
+
+def road_network(work: Work) -> None:
+    # The readers bring GDAL and osmium with them, which the steps that only load the graph should not wait for.
+    from wcl_pipeline.network.loading import read_network, require_signals
+
+    loaded = read_network(work.config.network)
+    require_signals(loaded, work.config.network)
+    network, folder = loaded.network, work.out("road_network")
+    arrays = {f.name: getattr(network, f.name) for f in fields(network) if f.name not in (*_TEXTS, "projection")}
+    np.savez(folder / _ARRAYS, centre=[network.projection.centre_lon, network.projection.centre_lat], **arrays)
+    loaded.approaches.to_parquet(folder / _APPROACHES, index=False)
+    work.warn("road_network", *loaded.warnings)
+    work.write(
+        "road_network",
+        _edge_rows(loaded),
+        format=loaded.road_map.format,
+        nodes=len(network.node_xy),
+        length_km=round(float(network.length_m.sum()) / 1000, 3),
+        signal_nodes=int(np.count_nonzero(loaded.road_map.nodes.signal)),
+        banned_turns=len(network.banned_turns),
+    )
+
+
+def load_network(store: Store) -> RoadNetwork:
+    """The graph. Edge i is row i of `road_network`, and approach i is row i of `approaches`."""
+    folder = store.folder("road_network")
+    edges = store.read("road_network", columns=["edge_id", "street"])
+    with np.load(folder / _ARRAYS) as arrays:
+        return RoadNetwork(
+            projection=load_projection(store),
+            edge_ids=np.array(edges.edge_id, object),
+            streets=np.array(edges.street, object),
+            approach_ids=np.array(pd.read_parquet(folder / _APPROACHES, columns=["approach_id"]).approach_id, object),
+            **{name: arrays[name] for name in arrays.files if name != "centre"},
+        )
+
+
+def load_projection(store: Store) -> Projection:
+    with np.load(store.folder("road_network") / _ARRAYS) as arrays:
+        return Projection(*arrays["centre"].tolist())
+
+
+def regions(work: Work) -> None:
+    settings, network = work.config.regions, load_network(work.store)
+    if settings.file:
+        found, warnings = read_regions(settings.file, settings.name_field)
+        work.warn("regions", *warnings)
+    else:
+        found = _clustered(work, network, settings.clusters) if settings.clusters else whole_city(network)
+    pieces = cut_at_borders(network, found)
+    length_m = pieces.to_m - pieces.from_m
+    outside_share = float(length_m[pieces.region == OUTSIDE].sum() / length_m.sum())
+    if settings.file and (pieces.region == OUTSIDE).all():
+        raise InputError(
+            f"{settings.file.name}: none of its regions has a road of the map in it. "
+            "Check that it is for this city, that its CRS is right, and that longitude comes before latitude."
+        )
+    rows = found.assign(geometry=shapely.to_wkb(found.geometry.to_numpy()))
+    work.write("regions", rows, regions=len(found), off_map=int((~found.region.isin(pieces.region)).sum()))
+    work.write("edge_regions", pieces, outside_share=round(outside_share, 4))
+
+
+def approaches(work: Work) -> None:
+    rows, found = pd.read_parquet(work.store.folder("road_network") / _APPROACHES), work.store.read("regions")
+    found["geometry"] = shapely.from_wkb(found.geometry)
+    rows.insert(2, "region", region_at(found, rows.stop_lon.to_numpy(), rows.stop_lat.to_numpy()))
+    assumed, outside = int(rows.lanes_assumed.sum()), int((rows.region == OUTSIDE).sum())
+    if outside == len(rows):
+        raise InputError("regions.file: no signal of the map is in any region. Draw regions that take in the signals.")
+    if assumed:
+        work.warn(
+            "approaches",
+            f"The map gives no lane count for {assumed:,} of {len(rows):,} approaches, so it was assumed. "
+            "Cost grows with the number of lanes: check `lanes` at the chosen sites.",
+        )
+    work.write(
+        "approaches", rows, intersections=int(rows.intersection_id.nunique()), lanes_assumed=assumed, outside=outside
+    )
+
+
+def _edge_rows(loaded: "LoadedNetwork") -> pd.DataFrame:
+    network, edges, node_ids = loaded.network, loaded.road_map.edges, loaded.road_map.nodes.node_id.to_numpy()
+    return pd.DataFrame(
+        {
+            "edge_id": edges.edge_id,
+            "from_node": node_ids[network.edge_from],
+            "to_node": node_ids[network.edge_to],
+            "street": edges.street,
+            "lanes": edges.lanes.astype(np.int64),
+            "length_m": network.length_m,
+            "minor": network.minor,
+            "signalised": loaded.signalised[network.edge_to],
+            "approach_id": pd.Series(np.append(network.approach_ids, [None])[network.edge_approach], dtype=str),
+            "geometry": shapely.to_wkb(network.projection.shapes_to_degrees(edges.geometry.to_numpy())),
+        }
+    )
+
+
+def _clustered(work: Work, network: RoadNetwork, count: int) -> pd.DataFrame:
+    """The centres that this folder already has are kept, so that a new month's files do not move the borders."""
+    from wcl_pipeline.network.clusters import cluster_centres, cluster_regions
+    from wcl_pipeline.steps.files import sample_points
+
+    earlier = (work.store.record("regions") or {}).get("figures", {})
+    centres = pd.DataFrame(earlier.get("centres", []))
+    if earlier.get("clusters") != count or len(cluster_regions(network, centres)) < len(centres):
+        centres = cluster_centres(network, sample_points(work.store), count)
+    work.note("regions", clusters=count, centres=centres.to_dict("records"))
+    return cluster_regions(network, centres)
