@@ -1,20 +1,27 @@
 """From the `[network]` settings to a graph with its approaches."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from wcl_pipeline.config.network import NetworkSettings
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.network.approaches import find_approaches
+from wcl_pipeline.network.gis import map_of_lines
 from wcl_pipeline.network.graph import RoadNetwork
+from wcl_pipeline.network.layers import GIS_FORMATS, find_layer, read_layer
 from wcl_pipeline.network.osm import read_osm
 from wcl_pipeline.network.road_map import RoadMap, line_lengths_m
+from wcl_pipeline.network.signals import add_listed_signals
 from wcl_pipeline.network.sumo import read_sumo
 from wcl_pipeline.network.unpacking import format_of, unpacked
+
+_CONNECTED_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -31,7 +38,11 @@ class LoadedNetwork:
 
 def read_network(settings: NetworkSettings) -> LoadedNetwork:
     """Read a map of any format. It need not have signals."""
-    return build_network(_read_map(settings), settings.approach_m)
+    road_map = _read_map(settings)
+    road_map = replace(road_map, warnings=road_map.warnings + _scattered(road_map, settings.file.name))
+    if settings.signals:
+        road_map = add_listed_signals(road_map, settings.signals)
+    return build_network(road_map, settings.approach_m)
 
 
 def build_network(road_map: RoadMap, approach_m: float) -> LoadedNetwork:
@@ -68,13 +79,53 @@ def require_signals(loaded: LoadedNetwork, settings: NetworkSettings) -> None:
         )
 
 
+def network_of_lines(lines: pd.DataFrame, approach_m: float = 200) -> LoadedNetwork:
+    """A network from lines in memory, with the columns that `map_of_lines` takes."""
+    return build_network(map_of_lines(lines), approach_m)
+
+
 def _read_map(settings: NetworkSettings) -> RoadMap:
     source = settings.file.name
     with unpacked(settings.file) as files:
-        formats: dict[Path, str] = {file: found for file in files if (found := format_of(file))}
-        file, map_format = next(iter(formats.items()))
-        if map_format == "sumo":
-            return read_sumo(file, settings.signal_programs, source)
-        if map_format in ("osm", "pbf"):
-            return read_osm(file, map_format, source)
-        raise InputError(f"{source}: it is not a map.")
+        formats = {file: found for file in files if (found := format_of(file))}
+        whole = [(file, found) for file, found in formats.items() if found not in GIS_FORMATS]
+        if not formats:
+            raise InputError(
+                f"{source}: it is not a map in a known format. Set network.file to OpenStreetMap PBF or XML, "
+                "a SUMO network, or lines in GeoJSON, a GeoPackage or a shapefile."
+            )
+        if len(whole) > 1:
+            raise InputError(f"{source}: it holds {len(whole)} maps. Unpack it and name the one to use.")
+        if settings.signal_programs and not (whole and whole[0][1] == "sumo"):
+            raise InputError(f"{source}: network.signal_programs is for SUMO networks. Use network.signal_timings.")
+        if not whole:
+            return _read_gis(files, settings.nodes, source)
+        if settings.nodes:
+            raise InputError(f"{source}: this map has its own nodes. Remove network.nodes, or use network.signals.")
+        file, found = whole[0]
+        return read_sumo(file, settings.signal_programs, source) if found == "sumo" else read_osm(file, found, source)
+
+
+def _read_gis(files: list[Path], nodes_path: Path | None, source: str) -> RoadMap:
+    """Without `network.nodes`, the nodes are the points of the same file or archive, if it has any."""
+    lines = find_layer(files, "lines", source)
+    if lines is None:
+        raise InputError(f"{source}: it has no lines. Set network.file to the roads, and network.nodes to the nodes.")
+    if nodes_path:
+        return map_of_lines(lines, read_layer(nodes_path, "points"), source)
+    may_have_points = lines.attrs["skipped"] or len(files) > 1 or format_of(files[0]) in ("gpkg", "kml")
+    return map_of_lines(lines, find_layer(files, "points", source) if may_have_points else None, source)
+
+
+def _scattered(road_map: RoadMap, source: str) -> tuple[str, ...]:
+    """Lines that cross without sharing a node look right on a screen, but no route runs over them."""
+    edges, count = road_map.edges, len(road_map.nodes)
+    links = coo_array((np.ones(len(edges)), (edges.from_node, edges.to_node)), shape=(count, count))
+    part = connected_components(links, directed=False)[1]
+    lengths_m = np.bincount(part[edges.from_node], line_lengths_m(edges.geometry.to_numpy()))
+    if (share := lengths_m.max() / lengths_m.sum()) >= _CONNECTED_SHARE:
+        return ()
+    return (
+        f"{source}: its largest connected part holds only {share:.0%} of its roads, so routes will break. "
+        "Roads join only where they share a node: snap the lines together, or split them where they meet.",
+    )

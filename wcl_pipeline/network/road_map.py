@@ -10,6 +10,7 @@ from wcl_pipeline.errors import InputError
 from wcl_pipeline.network.projection import Projection
 
 MAX_EXTENT_KM = 500
+METRES_A_DEGREE = 111_200
 SHORTEST_EDGE_M = 0.01
 NO_SIGNAL, CROSSING_SIGNAL, TRAFFIC_SIGNAL = 0, 1, 2
 
@@ -41,7 +42,7 @@ def projection_for(lon: np.ndarray, lat: np.ndarray, source: str) -> Projection:
     east_of_first = (lon - lon[0] + 180) % 360 - 180  # whole across the 180th meridian
     centre_lon = (lon[0] + (east_of_first.min() + east_of_first.max()) / 2 + 180) % 360 - 180
     centre_lat = (lat.min() + lat.max()) / 2
-    extent_km = 111.2 * max(np.ptp(east_of_first) * np.cos(np.radians(centre_lat)), np.ptp(lat))
+    extent_km = METRES_A_DEGREE / 1000 * max(np.ptp(east_of_first) * np.cos(np.radians(centre_lat)), np.ptp(lat))
     if extent_km > MAX_EXTENT_KM:
         raise InputError(
             f"{source}: its roads span {extent_km:,.0f} km, and the limit is {MAX_EXTENT_KM} km. "
