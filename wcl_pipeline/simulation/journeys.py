@@ -78,7 +78,7 @@ class Day:
         while misses < 20:  # towards the end of the shift only a short fare fits
             destination, distance_m = self._destination(edge, time_s)
             stop_s = self.rng.uniform(*(BREAK_S if self.rng.random() < self.fleet.break_share else KERB_STOP_S))
-            done_s = time_s + distance_m / self.fleet.pace_mps + stop_s
+            done_s = time_s + distance_m / self.fleet.pace_mps + self.fleet.detour_s + stop_s
             if done_s > leave_s:
                 misses += 1
                 continue

@@ -68,9 +68,10 @@ def paper(scale: float) -> Scenario:
             vehicles=round(FULL_FLEET * side * blocks / (FULL_SIDE * (FULL_SIDE - 1))),
             enter_s=(6 * HOUR_S, 7 * HOUR_S),
             leave_s=(21 * HOUR_S, 22 * HOUR_S - 300),
-            pace_mps=6.0,
+            pace_mps=10.2,
             reach_m=blocks * BLOCK_M / 3,
             kerb_span=(0.2, 0.5),
+            detour_s=125,
         ),
         staggered_fixes=False,
     )

@@ -26,5 +26,5 @@ def run_program(name: str, folder: Path, options: dict[str, object]) -> None:
     command = [str(home / "bin" / name), *(f"--{option}={value}" for option, value in settings.items())]
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, encoding="utf-8", errors="replace")
     if done.returncode != 0:
-        errors = [line for line in done.stderr.splitlines() if not line.startswith("Warning")]
-        raise WclError(f"SUMO's {name} stopped with code {done.returncode}: {' '.join(errors[:5])}")
+        errors = done.stderr[max(done.stderr.find("Error"), 0) :].splitlines()
+        raise WclError(f"SUMO's {name} stopped with code {done.returncode}. {' '.join(errors[:5])}".strip())

@@ -48,6 +48,7 @@ class Fleet:
     pace_mps: float  # of the timetable, along the axes; a little under what the traffic allows
     reach_m: float  # a destination this much farther away is e times less likely
     kerb_span: tuple[float, float]  # where on a block it stops, as shares of the length
+    detour_s: float = 0  # added to each fare, for going round the block
     break_share: float = 0  # of stops that last several minutes
 
 
