@@ -2,6 +2,7 @@
 
 import codecs
 import datetime
+import zoneinfo
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -54,6 +55,9 @@ class GpsSettings(Settings):
         default=None,
         description="Take the vehicle's id from the name of the file or of its folder, whatever the columns.",
     )
+    timezone: str | None = Field(
+        default=None, description="The zone of times that carry no offset, such as `UTC`, if it is not the study's."
+    )
     date: datetime.date | None = Field(
         default=None, description="The date of times that have none, nor their file's name."
     )
@@ -104,6 +108,13 @@ class GpsSettings(Settings):
             raise ValueError(
                 'it is not a coordinate system. Use "GCJ-02", "BD-09" or a code like "EPSG:32650"'
             ) from None
+        return name
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        if name is not None and name not in zoneinfo.available_timezones():
+            raise ValueError('it is not a time zone. Use "UTC" or an IANA name such as "Asia/Shanghai"')
         return name
 
     @field_validator("encoding")

@@ -15,7 +15,7 @@ from wcl_pipeline.gps import cache, cleaning, discovery, fit
 from wcl_pipeline.gps.dates import day_text
 from wcl_pipeline.gps.days import Calendar, make_calendar
 from wcl_pipeline.gps.fixes import Reason
-from wcl_pipeline.gps.motion import steps_m
+from wcl_pipeline.gps.motion import steps_m, vehicles_are_mixed
 from wcl_pipeline.gps.records import BUCKETS, UNITS_A_DEGREE
 
 SPARSE_S = 60
@@ -38,16 +38,20 @@ class Collection:
     def folders(self) -> dict[int, Path]:
         return {file: parsed.folder for file, parsed in enumerate(self.parsed)}
 
-    def check_fit(self, roads: fit.Roads) -> list[str]:
+    def samples(self) -> dict[str, dict[str, np.ndarray]]:
+        """Some usable positions of each file, by the coordinate system that it was read in and by its path."""
         by_system: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
         most = max(50, 200_000 // len(self.paths))
         for path, parsed in zip(self.paths, self.parsed, strict=True):
             if parsed.parts:
                 sample = parsed.sample()
                 by_system[parsed.parts[0].system][str(path)] = sample[:: 1 + len(sample) // most].copy()
+        return by_system
+
+    def check_fit(self, roads: fit.Roads) -> list[str]:
         return [
             warning
-            for system, samples in by_system.items()
+            for system, samples in self.samples().items()
             for warning in fit.check_fit(samples, system, self.settings.swap_axes, roads)
         ]
 
@@ -81,13 +85,29 @@ class Collection:
         frames = [self._sample_day(day, rows_a_day) for day in chosen]
         return pd.concat(frames, ignore_index=True)
 
-    def _sample_day(self, day: int, rows: int) -> pd.DataFrame:
+    def refuse_mixed_vehicles(self) -> None:
+        """Ids can be sound in each file, and still be shared between files."""
+        shard = self._some_vehicles(self.calendar.days[len(self.calendar.days) // 2], 20_000)
+        records = shard.records
+        lon, lat = records["lon"] / UNITS_A_DEGREE, records["lat"] / UNITS_A_DEGREE
+        if vehicles_are_mixed(records["vehicle"], shard.ms, lon, lat):
+            example = shard.vehicle_ids[int(np.bincount(records["vehicle"]).argmax())].as_py()
+            raise InputError(
+                f"{_some(self.paths)}: the positions under one id, such as {example[:40]!r}, leap about as those of "
+                "several vehicles would. Name the column that tells them apart in gps.columns.vehicle, or if each "
+                'has a folder of its own, set gps.vehicle_from = "folder".'
+            )
+
+    def _some_vehicles(self, day: int, rows: int) -> cleaning.Shard:
         segments = self.calendar.of_day(day)
         segments = segments[(segments["home"] == day) & (segments["reason"] == Reason.NONE)]
         sizes = np.bincount(segments["bucket"], segments["count"], BUCKETS)
         turn = np.roll(np.arange(BUCKETS), 97 * day)  # Other vehicles on each day.
         buckets = turn[np.cumsum(sizes[turn]) - sizes[turn] < rows]
-        shard = cleaning.clean(segments[np.isin(segments["bucket"], buckets)], self.folders())
+        return cleaning.clean(segments[np.isin(segments["bucket"], buckets)], self.folders())
+
+    def _sample_day(self, day: int, rows: int) -> pd.DataFrame:
+        shard = self._some_vehicles(day, rows)
         records = shard.records[shard.kept]
         lon, lat = records["lon"] / UNITS_A_DEGREE, records["lat"] / UNITS_A_DEGREE
         gap_s = np.diff(shard.ms[shard.kept]) / 1000
@@ -134,7 +154,9 @@ def collect(
             raise InputError(f"{_some(paths)}: there are no rows of GPS. Check gps.files, or export the data again.")
         others = f" None of the {len(paths):,} GPS files can be used." if len(paths) > 1 else ""
         raise InputError(next(iter(errors.values())) + others)
-    return Collection(list(parsed), list(parsed.values()), errors, calendar, settings)
+    found = Collection(list(parsed), list(parsed.values()), errors, calendar, settings)
+    found.refuse_mixed_vehicles()
+    return found
 
 
 def sparseness(gaps_s: pd.Series) -> list[str]:

@@ -121,6 +121,8 @@ class _Finder:
             return best[0] if best else None
         # Without names, a flag after the coordinates is not taken for an id.
         before = [index for index in self.free if index < last_used and (index == 0 or not self._is_flag(index))]
+        if len(before) > 1 and self._numbers_rows(before[0]):
+            return before[1]
         return before[0] if before else None
 
     def _time_among(self, candidates: list[int], by_name: bool) -> tuple[int, ...]:
@@ -188,7 +190,11 @@ class _Finder:
     def _numbers_rows(self, index: int) -> bool:
         """Unless each row is a trip, an id that never repeats is the row's own."""
         trips = any(self._holds_positions(i, trips=True) for i in range(len(self.table.sample)))
-        return len(self.table.sample[index]) > 1 and self._variety(index) == 1 and not trips
+        if trips or len(self.table.sample[index]) < 2 or self._variety(index) < 1:
+            return False
+        # In a large fleet, a few hundred rows may well be of different vehicles.
+        column = next(self.table.blocks([index]))().columns[index].drop_null()
+        return len(pc.unique(column)) == len(column)
 
     def _is_flag(self, index: int) -> bool:
         return set(values.as_text(self.table.sample[index]).to_pylist()) <= {"0", "1", "", None}

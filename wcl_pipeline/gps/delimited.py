@@ -23,6 +23,7 @@ BLOCK_BYTES = 8 * 2**20
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 _HEADING_LINES = 60
 _LINES_IN_A_FIELD = 20
+_ROWS_COMPARED = 40
 
 
 @dataclass(frozen=True)
@@ -125,14 +126,23 @@ def _count_lines(text: bytes) -> int:
 
 def _refuse_if_cut(text: bytes, line: int, dialect: Dialect) -> None:
     """A last line with no line end is cut short if it is only the start of a row like those above it."""
-    *above, last = (row.decode(errors="ignore") for row in dialect.tidy(text).rsplit(b"\n", 6)[-6:])
+    *above, last = (
+        row.decode(errors="ignore") for row in dialect.tidy(text).rsplit(b"\n", _ROWS_COMPARED)[-_ROWS_COMPARED:]
+    )
     if not above or not re.search(r"\d", last):
         return
 
     def shape(row: str) -> str:
         return re.sub(r"[^\W_]+", "0", row.replace("-", ""))
 
+    def decimals(row: str) -> int:
+        found = re.fullmatch(r"-?\d+[.,](\d*)", dialect.split(row)[-1])
+        return len(found[1]) if found else 0
+
     short = len(dialect.split(last)) < min(len(dialect.split(row)) for row in above) or last.count('"') % 2
+    # Trailing zeros are often left out, so a shorter last number tells only where all the others are as long.
+    usual = set(map(decimals, above))
+    short = short or (len(above) >= _ROWS_COMPARED - 1 and len(usual) == 1 and decimals(last) < min(usual) - 1)
     if short and any(shape(row).startswith(shape(last)) for row in above):
         raise InputError(f"it ends in the middle of line {line:,}, so it is cut short. Copy or export it again.")
 

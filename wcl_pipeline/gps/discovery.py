@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path, PurePath
 
 from wcl_pipeline.config import GpsSettings
+from wcl_pipeline.store import MARKER
 
 _UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", "~")
 
@@ -31,6 +32,10 @@ def is_litter(path: PurePath) -> bool:
     )
 
 
+def is_output(folder: Path) -> bool:
+    return os.path.exists(folder / MARKER)  # noqa: PTH110 - unlike Path.exists, it accepts a forbidden folder
+
+
 def plain(pattern: str) -> str:
     """A pattern as its author wrote it, without the escapes of its folder."""
     return re.sub(r"\[([*?\[])\]", r"\1", pattern)
@@ -38,10 +43,7 @@ def plain(pattern: str) -> str:
 
 def short_name(path: Path, settings: GpsSettings) -> str:
     """A name for tables that stays the same when files are added or the study is moved."""
-    folders = []
-    for pattern in settings.files:
-        fixed = re.split(r"[*?\[]", re.sub(r"\[[*?\[]\]", "_", pattern))[0]
-        folders.append(Path(plain(pattern)[: len(fixed)] + "_").parent)
+    folders = [_fixed_folder(pattern) for pattern in settings.files]
     try:
         return printable(path.relative_to(os.path.commonpath(folders)).as_posix())
     except ValueError:
@@ -59,5 +61,14 @@ def _matches(pattern: str) -> Iterable[Path]:
         return [literal]
     if os.path.isdir(literal):  # noqa: PTH112
         pattern = f"{glob.escape(str(literal))}/**"
-    paths = (Path(name) for name in sorted(glob.glob(pattern, recursive=True)))  # noqa: PTH207
-    return [path for path in paths if path.is_file() and not is_litter(path)]
+    paths = [Path(name) for name in sorted(glob.glob(pattern, recursive=True))]  # noqa: PTH207
+    # A wide pattern must not take in a run's own tables. The folder that it starts from may hold both.
+    start = _fixed_folder(pattern)
+    outputs = {f for f in {f for path in paths for f in path.parents} - {start, *start.parents} if is_output(f)}
+    return [path for path in paths if path.is_file() and not is_litter(path) and outputs.isdisjoint(path.parents)]
+
+
+def _fixed_folder(pattern: str) -> Path:
+    """The folder before the first wildcard."""
+    fixed = re.split(r"[*?\[]", re.sub(r"\[[*?\[]\]", "_", pattern))[0]
+    return Path(plain(pattern)[: len(fixed)] + "_").parent

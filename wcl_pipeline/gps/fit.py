@@ -71,20 +71,24 @@ class Misfit:
     share: float
     better_share: float
 
+    def evidence(self, read_as: str) -> str:
+        ways = ["with lon and lat swapped"] if self.better.swapped else []
+        if self.better.system != read_as:
+            ways.append("as plain WGS-84" if self.better.system == systems.WGS84 else f"as {self.better.system}")
+        return (
+            f"{self.share:.0%} of the points lie within {NEAR_M} m of a road, but {self.better_share:.0%} would "
+            f"{' and '.join(ways)}."
+        )
+
     def explain(self, read_as: str, swap_axes: bool) -> str:
-        ways, cures = [], []
+        cures = []
         if self.better.swapped:
-            ways.append("with lon and lat swapped")
             cures.append("remove gps.swap_axes" if swap_axes else "set gps.swap_axes = true (or correct gps.columns)")
         if self.better.system != read_as:
             plain = self.better.system == systems.WGS84
-            ways.append("as plain WGS-84" if plain else f"as {self.better.system}")
             cures.append("remove gps.crs" if plain else f'set gps.crs = "{self.better.system}"')
         cure = " and ".join(cures)
-        return (
-            f"{self.share:.0%} of the points lie within {NEAR_M} m of a road, but {self.better_share:.0%} would "
-            f"{' and '.join(ways)}. {cure[0].upper()}{cure[1:]}."
-        )
+        return f"{self.evidence(read_as)} {cure[0].upper()}{cure[1:]}."
 
 
 def find_misfit(points: np.ndarray, read_as: str, roads: Roads) -> Misfit | None:

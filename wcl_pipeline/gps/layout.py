@@ -100,7 +100,9 @@ def _axes(
 def _spelling(table: RawTable, columns: Columns, name: Path, settings: GpsSettings, timezone: str) -> times.Spelling:
     samples = [table.sample[index] for index in columns.time]
     utc = table.utc or any(names.says_utc(label(table, index)) for index in columns.time)
-    spelling = times.Spelling(timezone, order=settings.date_order, pattern=settings.time_format, utc=utc)
+    spelling = times.Spelling(
+        settings.timezone or timezone, order=settings.date_order, pattern=settings.time_format, utc=utc
+    )
     if settings.time_format or samples[-1].null_count == len(samples[-1]):
         return spelling
     kind = times.kind_of(samples[-1])

@@ -17,15 +17,14 @@ from python_calamine import CalamineError
 
 from wcl_pipeline.config import GpsSettings
 from wcl_pipeline.errors import InputError
-from wcl_pipeline.gps import archives, binary, delimited, documents, gpx, values
+from wcl_pipeline.gps import archives, binary, delimited, documents, gpx, motion, values
 from wcl_pipeline.gps.decoding import first_text
 from wcl_pipeline.gps.fixes import Fixes, Reason, join, settle_repeated_hours, to_fixes
 from wcl_pipeline.gps.layout import Layout, find_layout, vehicle_in_name
-from wcl_pipeline.gps.motion import steps_m
 from wcl_pipeline.gps.raw import NotGpsError, RawBlock, RawTable
 
 Block = TypeVar("Block")
-_DAMAGE = (
+DAMAGE = (
     OSError, EOFError, UnicodeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, csv.Error, pa.ArrowException,
     CalamineError,
 )  # fmt: skip
@@ -75,7 +74,7 @@ class FileReader(Generic[Block]):
             raise type(error)(f"{place}: {error}") from None
         except (FileNotFoundError, PermissionError) as error:
             raise InputError(f"{place}: {error.strerror}. Check the name, and that you may read it.") from None
-        except _DAMAGE as error:
+        except DAMAGE as error:
             cause = " ".join(str(error).split())[:160].rstrip(".")
             raise InputError(f"{place}: it is damaged or cut short ({cause}). Copy or export it again.") from None
         self.warnings += [f"{name!r} in it was passed over: {error}" for name, error in passed_over]
@@ -107,8 +106,7 @@ class FileReader(Generic[Block]):
         def convert(parse: Callable[[], RawBlock]) -> tuple[Block, Fixes, np.ndarray]:
             with np.errstate(all="ignore"):
                 fixes = to_fixes(parse(), layout)
-            if layout.columns.vehicle is None or table.format == "GPX":
-                _refuse_mixed_vehicles(fixes)
+                _refuse_impossible_motion(fixes, layout.columns.vehicle is None or table.format == "GPX")
             counts = np.bincount(fixes.reason, minlength=len(Reason))
             held = fixes.take(np.flatnonzero(fixes.repeat_ms))
             return self.finish(fixes.take(fixes.repeat_ms == 0) if len(held.ms) else fixes), held, counts
@@ -152,13 +150,19 @@ def _in_order(function: Callable, tasks: Iterable, threads: int) -> Iterator:
             yield running.popleft().result()
 
 
-def _refuse_mixed_vehicles(fixes: Fixes) -> None:
-    """Several vehicles read as one would leap to and fro across the city."""
-    rows = np.flatnonzero(fixes.reason == Reason.NONE)[:20_000]
-    rows = rows[np.lexsort((fixes.ms[rows], fixes.vehicle[rows]))]
-    leaps = steps_m(fixes.lon[rows], fixes.lat[rows]) > 150 + 0.07 * np.diff(fixes.ms[rows])
-    leaps &= np.diff(fixes.vehicle[rows]) == 0
-    if leaps.sum() > max(3, 0.2 * len(rows)):
+def _refuse_impossible_motion(fixes: Fixes, is_one_vehicle: bool) -> None:
+    if not is_one_vehicle and (fixes.ms[:100] % 60_000 > 0).any():
+        return
+    rows = np.flatnonzero(fixes.reason == Reason.NONE)
+    if motion.seconds_are_lost(fixes.vehicle[rows], fixes.ms[rows], fixes.lon[rows], fixes.lat[rows]):
+        raise InputError(
+            "its times have no seconds, so a vehicle is at several places at once. A spreadsheet drops them when it "
+            "saves CSV. Export it again with seconds."
+        )
+    rows = rows[:20_000]
+    if is_one_vehicle and motion.vehicles_are_mixed(
+        fixes.vehicle[rows], fixes.ms[rows], fixes.lon[rows], fixes.lat[rows]
+    ):
         raise InputError(
             "it was read as one vehicle, but its positions leap about as those of several would. "
             "Name the column that tells them apart in gps.columns.vehicle."

@@ -45,6 +45,8 @@ def gps_points(work: Work) -> None:
     counts: Counter[str] = Counter()
     for shard_counts in map_shards(_clean_shard, tasks, day, config.model_copy(update={"threads": threads})):
         counts.update(shard_counts)
+    for unfinished in work.staging.rglob(".*.tmp"):  # Left by a worker that was lost.
+        unfinished.unlink(missing_ok=True)
     vehicles = counts.pop("vehicles")
     work.note("gps_points", read=counts.total(), vehicles=vehicles, shards=len(tasks))
     work.note("rejected_points", **{reason: count for reason, count in counts.items() if count and reason != "none"})
