@@ -1,0 +1,46 @@
+"""The energy of a layout on given supply curves, and how much it would vary with other days."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from wcl_pipeline.planning.curves import Curves
+
+PLAN, MAXFLOW, NO_LANES = "plan", "maxflow", "none"
+CONFIDENCE = 0.9
+RESAMPLES = 2000
+FEWEST_DAYS = 3
+
+
+def site_energy_kwh(sites: pd.DataFrame, curves: pd.DataFrame, column: str) -> np.ndarray:
+    """What each site gives a day, on the curves in this column."""
+    own = Curves(curves[curves.approach_id.isin(sites.approach_id)], column)
+    return own.energy_kwh(sites.approach_id, sites.length_m) * sites.lanes_equipped.to_numpy(float)
+
+
+def intervals_kwh(estimate_kwh: np.ndarray, daily_kwh: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Bounds on each estimate, from resampling the days of `daily_kwh` (days, estimates). Unknown is NaN.
+
+    An estimate is shrunk, so it is not the mean of its days: it takes their spread in proportion.
+    """
+    days = len(daily_kwh)
+    if days < FEWEST_DAYS:
+        return np.full(len(estimate_kwh), np.nan), np.full(len(estimate_kwh), np.nan)
+    draws = np.random.default_rng(seed).multinomial(days, np.full(days, 1 / days), RESAMPLES)
+    means_kwh = draws @ daily_kwh / days
+    seen_kwh = daily_kwh.mean(axis=0)
+    seen_kwh[seen_kwh <= 0] = np.nan
+    low, high = np.quantile(means_kwh, [_tail(days), 1 - _tail(days)], axis=0) / seen_kwh
+    return estimate_kwh * np.minimum(low, 1), estimate_kwh * np.maximum(high, 1)
+
+
+def _tail(days: int) -> float:
+    """Plain percentiles are too narrow with few days; these are widened to agree with Student's t."""
+    return float(stats.norm.cdf(np.sqrt(days / (days - 1)) * stats.t.ppf((1 - CONFIDENCE) / 2, days - 1)))
+
+
+def cumulative_energy(cost: np.ndarray, energy_kwh: np.ndarray) -> pd.DataFrame:
+    """Cost and energy as a layout is built site by site, best value first, from nothing."""
+    value = np.divide(energy_kwh, cost, out=np.full(len(cost), np.inf), where=cost > 0)
+    order = np.argsort(-value, kind="stable")
+    return pd.DataFrame({"cost": np.r_[0, cost[order].cumsum()], "energy_kwh": np.r_[0, energy_kwh[order].cumsum()]})

@@ -1,0 +1,150 @@
+"""The answer in plain words: what to build, what it gives, and how far to trust that."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from wcl_pipeline.config import PlanSettings, SupplySettings
+from wcl_pipeline.evaluation import held_out
+from wcl_pipeline.evaluation.scoring import CONFIDENCE, FEWEST_DAYS, MAXFLOW, PLAN
+from wcl_pipeline.report.results import Results
+from wcl_pipeline.report.wording import amount, count, distance, large, percent, ratio
+
+FEW_PASSES = 30
+FEW_VEHICLES = 20
+_THIN_SHARE = 0.2  # of the energy, from sites with few passes
+_SMALL_REGION = 0.01  # of the demand
+_NAMED_REGIONS = 3
+
+
+@dataclass(frozen=True)
+class Finding:
+    state: Literal["good", "caution", "unknown"]
+    title: str
+    text: str
+
+
+def headline(results: Results) -> str:
+    sites = results.sites
+    new = sites[~sites.built]
+    if new.empty:
+        return "Build nothing more than the lanes already there." if len(sites) else "This plan builds no lanes."
+    lane = distance((new.length_m * new.lanes_equipped).sum())
+    junctions = count(new.intersection_id.nunique(), "intersection")
+    return f"Build {lane} of charging lane at {junctions}, for a cost of {large(results.plan['cost'])}."
+
+
+def outcome(results: Results) -> list[str]:
+    """A few sentences on the energy: against demand, region by region, and against MaxFlow."""
+    plan, config = results.plan, results.config
+    supply_kwh, demand_kwh = plan["supply_kwh_per_day"], plan["demand_kwh_per_day"]
+    measured_kwh, maxflow_kwh = results.layouts.measured_kwh_per_day[[PLAN, MAXFLOW]]
+    need = "the energy that the fleet uses on the mapped roads"
+    if config.demand.coverage != 1:
+        need = f"the target, which is set at {percent(config.demand.coverage)} of {need}"
+    existing = int(results.sites.built.sum())
+    subject = f"With the {count(existing, 'site')} already built, the lanes" if existing else "The lanes"
+    said = [f"{subject} would give {amount(supply_kwh)} kWh a day: {percent(ratio(supply_kwh, demand_kwh))} of {need}."]
+    if config.supply.source != "measured":
+        said.append(
+            f"That is the queue model's figure. By where the fleet really stood they would give "
+            f"{amount(measured_kwh)} kWh, or {percent(ratio(measured_kwh, demand_kwh))}."
+        )
+    if supply_kwh < demand_kwh * (1 - 1e-6):
+        limit = "these settings allow" if config.plan.budget is None else "these settings and the budget allow"
+        said.append(f"The plan falls {amount(demand_kwh - supply_kwh)} kWh a day short of demand with what {limit}.")
+    said += _short_regions(results.balance)
+    if maxflow_kwh > 0:
+        said.append(
+            f"The same money spent on the busiest lanes would give {amount(maxflow_kwh)} kWh a day, "
+            f"so this plan gives {measured_kwh / maxflow_kwh:.1f} times as much."
+        )
+    return said
+
+
+def _short_regions(balance: pd.DataFrame) -> list[str]:
+    """A city can meet its demand in total while some of its regions get little."""
+    sizeable = balance[balance.demand_kwh_per_day > _SMALL_REGION * balance.demand_kwh_per_day.sum()]
+    met = (sizeable.supply_kwh_per_day / sizeable.demand_kwh_per_day).set_axis(sizeable.region).sort_values()
+    short = met[met < 1 - held_out.TOLERANCE]
+    if len(sizeable) < 2 or short.empty:
+        return []
+    named = ", ".join(f"{region} ({percent(share)})" for region, share in short.head(_NAMED_REGIONS).items())
+    more = f" and {count(len(short) - _NAMED_REGIONS, 'other')}" if len(short) > _NAMED_REGIONS else ""
+    return [f"Supply is well below local demand in {named}{more}."]
+
+
+def trust(results: Results) -> list[Finding]:
+    checks = [_held_out(results), _spread(results), _evidence(results)] if len(results.sites) else []
+    return [*checks, _search(results), *_defaults(results)]
+
+
+def _held_out(results: Results) -> Finding:
+    figures = results.figures["held_out_sites"]
+    if "ratio" not in figures:
+        why = f"The check needs {held_out.FEWEST_DAYS} days, and a plan from half of them."
+        return Finding("unknown", "Not tested on other days", f"{why} The energy may be overstated.")
+    text = (
+        f"A trial plan made from {count(figures['planning_days'], 'day')} delivered {percent(figures['ratio'])} "
+        f"of its promise on the other {figures['measuring_days']}, "
+        f"when the fleet drove {percent(figures['driving_ratio'])} as far."
+    )
+    if abs(figures["ratio"] - 1) <= held_out.TOLERANCE:
+        return Finding("good", "The energy held up on unseen days", text)
+    return Finding("caution", "The energy did not hold up on unseen days", text)
+
+
+def _spread(results: Results) -> Finding:
+    plan = results.layouts.loc[PLAN]
+    if pd.isna(plan.low_kwh_per_day):
+        return Finding("unknown", "Day-to-day spread unknown", f"It takes {FEWEST_DAYS} days of data to tell.")
+    width = (plan.high_kwh_per_day - plan.low_kwh_per_day) / 2 / plan.measured_kwh_per_day
+    return Finding(
+        "good" if width <= held_out.TOLERANCE else "caution",
+        f"Other days would move the total by about {percent(width)}",
+        f"Resampling the days gives {amount(plan.low_kwh_per_day)} to {amount(plan.high_kwh_per_day)} kWh a day "
+        f"({percent(CONFIDENCE)} interval). Single sites vary more. GPS and map errors come on top.",
+    )
+
+
+def _evidence(results: Results) -> Finding:
+    sites, days, scale = results.sites, results.days[results.days.used], results.config.demand.fleet_scale
+    vehicles = round(days.vehicles.median())
+    thin = ratio(sites.energy_kwh_per_day[sites.passes < FEW_PASSES].sum(), sites.energy_kwh_per_day.sum())
+    text = f"The typical site was passed {count(round(sites.passes.median()), 'time')}."
+    if thin > 0:
+        text += f" Sites passed under {FEW_PASSES} times give {percent(thin)} of the energy."
+    if scale != 1:
+        text += f" Each tracked vehicle stands for {amount(scale)}."
+    few_drivers = scale > 1 and vehicles < FEW_VEHICLES
+    if few_drivers:
+        text += " The sites follow the habits of these few drivers, which the rest may not share."
+    weak = few_drivers or thin > _THIN_SHARE or len(days) < held_out.FEWEST_DAYS
+    title = f"Based on {count(vehicles, 'vehicle')} a day over {count(len(days), 'day')}"
+    return Finding("caution" if weak else "good", title, text)
+
+
+def _search(results: Results) -> Finding:
+    status, gap = results.plan["status"], results.plan["gap"]
+    if status == "short":
+        text = "Every candidate is built in full. The warnings say which settings would close the gap."
+        return Finding("caution", "The candidate sites cannot meet the demand", text)
+    proof = "How near it is to the best plan is unknown."
+    if pd.notna(gap):
+        proof = f"It is proven within {percent(gap, 1)} of the best plan under these settings."
+    if status == "optimal":
+        return Finding("good", "The search finished", proof if gap else "No plan is better under these settings.")
+    return Finding("caution", "The search stopped before it finished", proof)
+
+
+def _defaults(results: Results) -> list[Finding]:
+    """The paper's price and power are far from those of lanes that have been built."""
+    price, power_kw = results.config.plan.cost_per_m, results.config.supply.power_kw
+    notes = []
+    if price == PlanSettings().cost_per_m:
+        notes.append(f"Lane is priced at {amount(price)} a metre; pilot projects have cost 1,200 to 27,000 dollars.")
+    if power_kw == SupplySettings().power_kw:
+        notes.append(f"Each vehicle draws {amount(power_kw)} kW; cars in pilot projects draw 19 to 25 kW.")
+    text = " ".join([*notes, "Put in your supplier's figures before you budget."])
+    return [Finding("caution", "It rests on a research paper's assumptions", text)] if notes else []

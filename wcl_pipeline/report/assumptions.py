@@ -1,0 +1,45 @@
+"""The settings that shape the answer, in words. Files go by name alone, since the page is passed around."""
+
+from wcl_pipeline.report.results import Results
+from wcl_pipeline.report.wording import amount, percent
+
+_SOURCES = {"measured": "where the fleet stood and drove", "queue_model": "the paper's queue model"}
+
+
+def assumptions(results: Results) -> list[tuple[str, str, str]]:
+    """Each one's name, its keys in the configuration, and its value."""
+    config = results.config
+    plan, supply, demand = config.plan, config.supply, config.demand
+    driven = results.demand.consumption_kwh_per_km[results.demand.mean_km > 0]
+    consumption = " to ".join(dict.fromkeys(map(amount, (driven.min(), driven.max()))))
+    lengths = "any length" if plan.lengths == "free" else f"1 to {amount(plan.epsilon)} queues"
+    span = f"{amount(plan.min_length_m)} to {amount(plan.max_length_m)} m"
+    rows = [
+        ("Price of a metre of lane", "plan.cost_per_m", amount(plan.cost_per_m)),
+        ("Price of equipping an intersection", "plan.cost_per_site", amount(plan.cost_per_site)),
+        ("Budget", "plan.budget", "no limit" if plan.budget is None else amount(plan.budget)),
+        ("Power to one vehicle", "supply.power_kw", f"{amount(supply.power_kw)} kW"),
+        ("Share that reaches the battery", "supply.efficiency", percent(supply.efficiency)),
+        ("Supply is estimated from", "supply.source", _SOURCES[supply.source]),
+        ("Energy used", "demand.consumption_kwh_per_km", f"{consumption} kWh a km"),
+        ("Vehicles for each one tracked", "demand.fleet_scale", amount(demand.fleet_scale)),
+        ("Share of their energy to supply", "demand.coverage", percent(demand.coverage)),
+        ("Length of a lane", "plan.lengths", f"{lengths}, within {span}"),
+        ("Approaches considered", "plan.top_share", f"the best {percent(plan.top_share)} in each region"),
+        ("Least recharge-consumption ratio", "plan.alpha", _alpha(plan.alpha, results.plan["alpha"])),
+        ("Battery in the replay", "evaluation.battery_kwh", f"{amount(config.evaluation.battery_kwh)} kWh"),
+        ("Days and hours", "timezone", config.timezone),
+        ("Map", "network.file", config.network.file.name),
+    ]
+    if plan.built:
+        rows.append(("Lanes already built", "plan.built", plan.built.name))
+    if plan.forbidden:
+        places = (entry if isinstance(entry, str) else entry.name for entry in plan.forbidden)
+        rows.append(("Nothing may be built at", "plan.forbidden", ", ".join(places)))
+    return rows
+
+
+def _alpha(asked: float, planned: float | None) -> str:
+    if planned is None:
+        return f"{amount(asked)}, not enforced"
+    return amount(asked) if planned == asked else f"{amount(planned)}, lowered from {amount(asked)}"

@@ -1,0 +1,35 @@
+"""Everything that a month's page and summary are made from."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from wcl_pipeline.config import Config
+
+
+@dataclass(frozen=True)
+class Results:
+    month: str
+    config: Config
+    simulated: bool
+    figures: dict[str, dict[str, Any]]  # the key figures of each table
+    warnings: list[str]
+    sites: pd.DataFrame  # deployments with site_evaluation, the sources of its facts, and each lane's `geometry`
+    maxflow: pd.DataFrame  # maxflow_sites with `geometry`
+    layouts: pd.DataFrame  # plan_evaluation, by layout
+    balance: pd.DataFrame  # region_balance
+    demand: pd.DataFrame  # region_demand
+    days: pd.DataFrame  # month_days, with the `vehicles` tracked
+    daily_km: pd.DataFrame  # a row for each day with data, a column for each region
+    points: dict[str, int]  # rows read, by what became of them
+    replay: pd.DataFrame  # battery_replay
+    loads: pd.DataFrame  # site_loads
+    changes: pd.DataFrame  # plan_changes
+    unmapped_signals: pd.DataFrame
+    roads: pd.DataFrame  # geometry, minor, and speed_mps where enough vehicles drove
+    regions: pd.DataFrame  # region, geometry
+
+    @property
+    def plan(self) -> dict[str, Any]:
+        return self.figures["deployments"]

@@ -1,0 +1,56 @@
+"""Numbers as a reader wants them: three figures or whole units, and a dash for what is unknown."""
+
+import calendar
+import math
+
+import pandas as pd
+
+UNKNOWN = "–"
+_HEADINGS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+
+
+def amount(value: float | None) -> str:
+    if value is None or pd.isna(value):
+        return UNKNOWN
+    decimals = 0 if value == 0 else min(max(2 - math.floor(math.log10(abs(value))), 0), 6)
+    text = f"{value:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def large(value: float) -> str:
+    for size, name in ((1e9, "billion"), (1e6, "million")):
+        if value >= size:
+            return f"{amount(value / size)} {name}"
+    return amount(value)
+
+
+def distance(metres: float) -> str:
+    return f"{amount(metres / 1000)} km" if metres >= 1000 else f"{amount(metres)} m"
+
+
+def percent(share: float | None, decimals: int = 0, sign: str = "") -> str:
+    """A share that is nearly all or nearly nothing is never rounded to all or nothing."""
+    if share is None or not math.isfinite(share):
+        return UNKNOWN
+    least = 10.0 ** -(decimals + 2)
+    if 0 < share < least / 2 and not sign:
+        return f"<{least:.{decimals}%}"
+    if 1 - least / 2 <= share < 1 - 1e-5 and not sign:
+        return f">{1 - least:.{decimals}%}"
+    return f"{share:{sign}z,.{decimals}%}"
+
+
+def count(number: float, noun: str, plural: str = "") -> str:
+    return f"{amount(number)} {noun if number == 1 else plural or noun + 's'}"
+
+
+def ratio(part: float, whole: float) -> float:
+    return part / whole if whole > 0 else math.nan
+
+
+def month_name(month: str) -> str:
+    return f"{calendar.month_name[int(month[5:7])]} {month[:4]}"
+
+
+def heading(bearing_deg: float) -> str:
+    return _HEADINGS[round(bearing_deg / 45) % len(_HEADINGS)]

@@ -1,0 +1,194 @@
+"""Holding a month's plan against MaxFlow, against days that it has not seen, and against the fleet's batteries."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from wcl_pipeline.errors import WclError
+from wcl_pipeline.evaluation import held_out, plots, replay
+from wcl_pipeline.evaluation.drawing import as_png
+from wcl_pipeline.evaluation.loads import peaks
+from wcl_pipeline.evaluation.scoring import MAXFLOW, NO_LANES, PLAN, intervals_kwh, site_energy_kwh
+from wcl_pipeline.queries import query
+from wcl_pipeline.steps.estimates import Estimates, estimate, observed_curves, stored_estimates
+from wcl_pipeline.steps.planning import maxflow_from, plan_from
+from wcl_pipeline.steps.work import Work
+from wcl_pipeline.traffic.scale import STOP_PAST_M
+
+_LANE_COLUMNS = ["approach_id", "line_m", "length_m", "lanes", "lanes_equipped"]
+_HELD_OUT_COLUMNS = {
+    "approach_id": "str",
+    "lanes_equipped": "int64",
+    "length_m": "float64",
+    "promised_kwh": "float64",
+    "delivered_kwh": "float64",
+}
+
+
+def plan_evaluation(work: Work) -> None:
+    estimates = stored_estimates(work.store, str(work.key))
+    plan = work.store.read("deployments", work.key)
+    maxflow = maxflow_from(estimates, work.store, work.config, float(plan.cost.sum()))
+    layouts = {PLAN: plan, MAXFLOW: maxflow, NO_LANES: plan.iloc[:0]}
+    layouts = {
+        name: sites.assign(measured_kwh_per_day=site_energy_kwh(sites, estimates.curves, "measured_kwh"))
+        for name, sites in layouts.items()
+    }
+    work.write("maxflow_sites", layouts[MAXFLOW], sites=len(maxflow), cost=float(maxflow.cost.sum()))
+    low_kwh, high_kwh = _evaluate_sites(work, layouts[PLAN], estimates)
+    check = _check_held_out(work)
+
+    rows = pd.DataFrame([_totals(name, sites) for name, sites in layouts.items()])
+    rows = rows.join(replay.whole_day(_replay(work, layouts)), on="layout")
+    of_plan = {
+        "low_kwh_per_day": low_kwh,
+        "high_kwh_per_day": high_kwh,
+        "held_out_ratio": check.ratio if check else None,
+    }
+    for column, value in of_plan.items():
+        rows[column] = pd.Series([value], dtype=float)
+    work.write("plan_evaluation", rows, **_key_figures(rows.set_index("layout")))
+    demand_kwh = float(estimates.demand.demand_kwh.sum())
+    _attach(work, "plan_evaluation", {"Energy against cost": plots.energy_by_cost(layouts, demand_kwh)})
+
+
+def _attach(work: Work, table: str, figures: dict[str, Figure]) -> None:
+    files = {title: f"{title.lower().replace(' ', '_')}.png" for title in figures}
+    for title, figure in figures.items():
+        (work.out(table) / files[title]).write_bytes(as_png(figure))
+    work.note(table, plots=files)
+
+
+def _totals(layout: str, sites: pd.DataFrame) -> dict[str, Any]:
+    return {
+        "layout": layout,
+        "sites": len(sites),
+        "length_m": float((sites.length_m * sites.lanes_equipped).sum()),
+        "cost": float(sites.cost.sum()),
+        "measured_kwh_per_day": float(sites.measured_kwh_per_day.sum()),
+    }
+
+
+def _key_figures(rows: pd.DataFrame) -> dict[str, float | None]:
+    energy_kwh = rows.measured_kwh_per_day
+    figures = {
+        "measured_kwh_per_day": energy_kwh[PLAN],
+        "low_kwh_per_day": rows.low_kwh_per_day[PLAN],
+        "high_kwh_per_day": rows.high_kwh_per_day[PLAN],
+        "held_out_ratio": rows.held_out_ratio[PLAN],
+        "maxflow_kwh_per_day": energy_kwh[MAXFLOW],
+        "times_maxflow": energy_kwh[PLAN] / energy_kwh[MAXFLOW] if energy_kwh[MAXFLOW] > 0 else None,
+        "operable_share": rows.operable_share[PLAN],
+        "operable_share_maxflow": rows.operable_share[MAXFLOW],
+        "operable_share_no_lanes": rows.operable_share[NO_LANES],
+    }
+    return {name: None if pd.isna(value) else float(value) for name, value in figures.items()}
+
+
+def _observed_kwh(work: Work, sites: pd.DataFrame, days: list[str], stop_lines: pd.DataFrame) -> np.ndarray:
+    if sites.empty:
+        return np.zeros(0)
+    own = stop_lines[stop_lines.approach_id.isin(sites.approach_id)]
+    return site_energy_kwh(sites, observed_curves(work.store, work.config, days, own), "observed_kwh")
+
+
+def _evaluate_sites(work: Work, sites: pd.DataFrame, estimates: Estimates) -> tuple[float, float]:
+    """Write each site's interval and load. Returns the interval of their sum, in which a slow day hits all at once."""
+    daily_kwh = np.array([_observed_kwh(work, sites, [day], estimates.stop_lines) for day in work.days()])
+    measured_kwh = sites.measured_kwh_per_day.to_numpy(float)
+    low_kwh, high_kwh = intervals_kwh(
+        np.r_[measured_kwh, measured_kwh.sum()], np.c_[daily_kwh, daily_kwh.sum(axis=1)], work.config.evaluation.seed
+    )
+    passes = estimates.queues.set_index("approach_id").passes.reindex(sites.approach_id, fill_value=0)
+    rows = sites[["approach_id", "measured_kwh_per_day"]].assign(
+        low_kwh_per_day=low_kwh[:-1], high_kwh_per_day=high_kwh[:-1], passes=passes.to_numpy(np.int64)
+    )
+    rows = rows.join(peaks(sites, _loads(work, sites), work.config.supply))
+    work.write("site_evaluation", rows, median_passes=float(rows.passes.median()) if len(rows) else None)
+    return low_kwh[-1], high_kwh[-1]
+
+
+def _loads(work: Work, sites: pd.DataFrame) -> pd.DataFrame:
+    sources = {
+        "sites": sites[["approach_id", "measured_kwh_per_day"]],
+        "hourly_flows": work.store.files("hourly_flows", work.days()),
+    }
+    loads = query("site_loads", sources, work.config, efficiency=work.config.supply.efficiency)
+    loads = loads.astype({"approach_id": "str"})
+    city_kw = loads.groupby("hour").load_kw.sum()
+    peak = {"peak_kw": float(city_kw.max()), "peak_hour": int(city_kw.idxmax())} if len(loads) else {}
+    work.write("site_loads", loads, **peak)
+    _attach(work, "site_loads", {"Load by hour": plots.load_by_hour(loads)})
+    return loads
+
+
+def _check_held_out(work: Work) -> held_out.HeldOut | None:
+    """Nothing of the measuring days reaches the plan: stop lines, queues and curves are all estimated again."""
+    days = work.days()
+    if len(days) < held_out.FEWEST_DAYS:
+        return _skip_held_out(work, f"it needs {held_out.FEWEST_DAYS} days, and this month has {len(days)}.")
+    planning_days, measuring_days = held_out.split_days(days)
+    try:
+        estimates = estimate(work.store, work.config, planning_days)
+        sites = plan_from(estimates, work.store, work.config).sites
+    except WclError as error:
+        return _skip_held_out(work, f"half of the days give no plan. {error}")
+    if sites.energy_kwh_per_day.sum() <= 0:
+        return _skip_held_out(work, "a plan from half of the days promises no energy.")
+    rows = sites.assign(
+        promised_kwh=sites.energy_kwh_per_day,
+        delivered_kwh=_observed_kwh(work, sites, measuring_days, estimates.stop_lines),
+    )
+    check = held_out.HeldOut(
+        float(rows.promised_kwh.sum()),
+        float(rows.delivered_kwh.sum()),
+        _mean_km(work, planning_days),
+        _mean_km(work, measuring_days),
+    )
+    work.write(
+        "held_out_sites",
+        rows[list(_HELD_OUT_COLUMNS)].astype(_HELD_OUT_COLUMNS),
+        ratio=check.ratio,
+        driving_ratio=check.driving_ratio,
+        planning_days=len(planning_days),
+        measuring_days=len(measuring_days),
+    )
+    if warning := check.warning(work.config.supply.source):
+        work.warn("plan_evaluation", warning)
+    return check
+
+
+def _skip_held_out(work: Work, why: str) -> None:
+    work.write("held_out_sites", pd.DataFrame(columns=list(_HELD_OUT_COLUMNS)).astype(_HELD_OUT_COLUMNS))
+    work.warn("plan_evaluation", f"The plan could not be checked on held-out days: {why}")
+
+
+def _mean_km(work: Work, days: list[str]) -> float:
+    return float(np.mean([work.store.read("daily_region_lengths", day).length_km.sum() for day in days]))
+
+
+def _replay(work: Work, layouts: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    config, store = work.config, work.store
+    regions = store.read("edge_regions", columns=["region"]).region.drop_duplicates()
+    fixed = {
+        "edge_regions": store.files("edge_regions"),
+        "consumption": pd.DataFrame({"region": regions, "kwh_per_km": regions.map(config.demand.consumption)}),
+        "sites": pd.concat([sites[_LANE_COLUMNS].assign(layout=name) for name, sites in layouts.items()]),
+    }
+    constants = {
+        "timezone": config.timezone,
+        "kwh_per_second": config.supply.kwh_per_second,
+        "stop_past_m": STOP_PAST_M,
+    }
+    days = []
+    for day in work.days():
+        sampled = {table: store.files(table, [day]) for table in ("sampled_traces", "sampled_dwell")}
+        events = query("replay_events", {**fixed, **sampled}, config, day=day, **constants)
+        start_kwh = replay.starting_charge_kwh(events.vehicle.nunique(), day, config.evaluation)
+        days.append(replay.replay_day(events, layouts, start_kwh, config.evaluation.battery_kwh))
+    hours = replay.per_vehicle(days)
+    work.write("battery_replay", hours, vehicle_days=int(hours.vehicle_days.max()))
+    _attach(work, "battery_replay", plots.replay_by_hour(hours))
+    return hours

@@ -1,0 +1,128 @@
+"""Writing a month's results folder."""
+
+from collections import Counter
+from pathlib import Path
+
+import pandas as pd
+import shapely
+
+from wcl_pipeline.csv_files import write_csv
+from wcl_pipeline.network.lanes import lane_line
+from wcl_pipeline.queries import query
+from wcl_pipeline.report import exports
+from wcl_pipeline.report.map_layers import FEWEST_TRAVERSALS
+from wcl_pipeline.report.page import write_page
+from wcl_pipeline.report.results import Results
+from wcl_pipeline.report.summary import TOTALS, write_summary
+from wcl_pipeline.report.sumo_export import write_chargers
+from wcl_pipeline.steps.catalog import steps_of
+from wcl_pipeline.steps.maps import load_projection
+from wcl_pipeline.steps.work import Work
+from wcl_pipeline.store import Store
+
+
+def report(work: Work) -> None:
+    results, folder = gather(work), work.out("report")
+    _write_tables(results, folder)
+    exports.write_geojson(results.sites, folder / "deployment.geojson")
+    exports.write_geojson(results.maxflow, folder / "maxflow.geojson")
+    layers = {"deployment": results.sites, "maxflow": results.maxflow}
+    exports.write_geopackage(layers, results.month, folder / "deployment.gpkg")
+    if results.figures["road_network"]["format"] == "sumo":
+        for name, sites in (("chargers.add.xml", results.sites), ("maxflow_chargers.add.xml", results.maxflow)):
+            notes = write_chargers(sites, work.store, work.config, folder / name)
+            results.warnings.extend(f"{name}: {note}" for note in notes)
+    write_summary(results, folder / "summary.json")
+    write_page(results, folder / "report.html")
+    work.note(
+        "report",
+        **{name: results.plan[name] for name in ("status", *TOTALS)},
+        sites=len(results.sites),
+        warnings=len(results.warnings),
+        page_bytes=(folder / "report.html").stat().st_size,
+    )
+
+
+def _write_tables(results: Results, folder: Path) -> None:
+    tables = {
+        "deployment": results.sites[exports.SITE_COLUMNS],
+        "site_evaluation": results.sites[["approach_id", "street", "region", *exports.EVIDENCE_COLUMNS]],
+        "site_loads": results.loads,
+        "changes": results.changes,
+        "unmapped_signals": results.unmapped_signals,
+    }
+    for name, rows in tables.items():
+        write_csv(exports.rounded(rows), folder / f"{name}.csv")
+
+
+def gather(work: Work) -> Results:
+    store, month = work.store, str(work.key)
+    records = {
+        table: store.record(table, key) or {}
+        for key, steps in ((month, steps_of("monthly")), (None, steps_of("once")))
+        for step in steps
+        for table in step.tables
+        if table != "report"
+    }
+    days = store.read("month_days", month)
+    finished = days.day[days.rows_read > 0].tolist()
+    lengths = {day: store.read("daily_region_lengths", day).set_index("region").length_km for day in finished}
+    days["vehicles"] = [
+        (store.record("gps_points", day) or {}).get("figures", {}).get("vehicles", 0) for day in days.day
+    ]
+    return Results(
+        month=month,
+        config=work.config,
+        simulated=(work.config.network.file.parent / "simulation.json").is_file(),
+        figures={table: record.get("figures", {}) for table, record in records.items()},
+        warnings=list(dict.fromkeys(text for record in records.values() for text in record.get("warnings", []))),
+        sites=_with_lanes(store, _sites(store, month)),
+        maxflow=_with_lanes(store, store.read("maxflow_sites", month)),
+        layouts=store.read("plan_evaluation", month).set_index("layout"),
+        balance=store.read("region_balance", month),
+        demand=store.read("region_demand", month),
+        days=days,
+        daily_km=pd.DataFrame(lengths).T.fillna(0),
+        points=_points(store, finished),
+        replay=store.read("battery_replay", month),
+        loads=store.read("site_loads", month),
+        changes=store.read("plan_changes", month),
+        unmapped_signals=store.read("unmapped_signals", month),
+        roads=_roads(work),
+        regions=_with_shapes(store.read("regions")),
+    )
+
+
+def _sites(store: Store, month: str) -> pd.DataFrame:
+    """The most energy first."""
+    sites = store.read("deployments", month).merge(store.read("site_evaluation", month), on="approach_id")
+    stop_lines = store.read("stop_lines", month).set_index("approach_id")
+    approaches = store.read("approaches", columns=["approach_id", "lanes_assumed"]).set_index("approach_id")
+    sites["line_learned"] = stop_lines.source[sites.approach_id].to_numpy() == "learned"
+    sites = sites.join(approaches, on="approach_id")
+    return sites.sort_values(["energy_kwh_per_day", "approach_id"], ascending=[False, True], ignore_index=True)
+
+
+def _with_lanes(store: Store, sites: pd.DataFrame) -> pd.DataFrame:
+    roads = store.read("approaches", columns=["approach_id", "geometry"]).set_index("approach_id").geometry
+    projection = load_projection(store)
+    lines = [lane_line(roads[site.approach_id], site.line_m, site.length_m, projection) for site in sites.itertuples()]
+    return sites.assign(geometry=pd.Series(lines, sites.index, object))
+
+
+def _with_shapes(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(geometry=shapely.from_wkb(rows.geometry))
+
+
+def _points(store: Store, days: list[str]) -> dict[str, int]:
+    counts: Counter[str] = Counter()
+    for day in days:
+        counts.update(store.read("point_counts", day).groupby("status").points.sum().to_dict())
+    return {"matched": counts.pop("matched", 0), **dict(counts.most_common())}
+
+
+def _roads(work: Work) -> pd.DataFrame:
+    traffic = {table: work.store.files(table, work.days()) for table in ("edge_traffic", "sampled_traces")}
+    speeds = query("road_speeds", traffic, work.config, fewest_traversals=FEWEST_TRAVERSALS)
+    roads = work.store.read("road_network", columns=["edge_id", "minor", "geometry"])
+    return _with_shapes(roads.join(speeds.set_index("edge_id"), on="edge_id"))
