@@ -1,0 +1,110 @@
+"""The stages that lead to a plan for the whole city, with or without a budget. Each keeps what the last one won."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wcl_pipeline.planning.model import BUDGET_RULES, CITY_RULES, budget_model, city_model
+from wcl_pipeline.planning.problem import BAND, Layout, Problem
+from wcl_pipeline.planning.program import Limits, Outcome, Program, compile_model
+from wcl_pipeline.planning.regional import TIME_SHARE, Minima
+from wcl_pipeline.planning.rounding import rounded_start, with_lanes
+from wcl_pipeline.planning.search import Search, refining, wanted_gap
+
+# What a stage has won is held with this much play, so that the next one can reproduce it.
+PLAY = 1e-8
+SETTLED = 1e-6
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A layout, and what was asked of it. A limit that is None was not enforced."""
+
+    layout: Layout
+    gap: float = 0
+    worst_ratio: float | None = None
+    floor_kwh: float | None = None
+    ceiling_kwh: float | None = None
+    alpha: float | None = None
+    alpha_bound: float | None = None  # no plan within the band reaches more
+    budget: float | None = None
+
+
+def balanced(problem: Problem, minima: Minima, search: Search) -> Solution:
+    """P2 and its polish. Where the band and `alpha` cannot both hold, they are first moved as little as will do."""
+    alpha, demand_kwh = problem.settings.alpha, problem.demand_kwh
+    if problem.is_short:
+        return Solution(problem.everything(), alpha=alpha)
+    if problem.pieces.empty or demand_kwh == 0:
+        return Solution(problem.nothing(), floor_kwh=demand_kwh)
+    program = compile_model(city_model(problem, minima.in_ratio), problem)
+    whole = Limits(wanted_gap(problem), search.deadline(1 - TIME_SHARE))
+    overshoot, share, share_bound = 0.0, 1.0, 1.0
+    fairest = program.stage("fairest", CITY_RULES, overshoot=(0, 0), alpha_share=(1, 1))
+    own_gap = max(whole.gap - minima.gap, whole.gap / 2)
+    start = rounded_start(fairest, whole.part(0.9))
+    if start.values is not None:
+        fair = search.improve(fairest, start, replace(whole.part(0.85), gap=own_gap))
+    else:
+        search.timed_out |= start.timed_out
+        overshoot, known = _nearest_total(program, problem, search, whole.part(0.25))
+        if alpha > 0:
+            largest = _largest_alpha(program, overshoot, known, search, whole.part(0.5))
+            search.record("largest_alpha", largest, -alpha)
+            known, share_bound = largest.solution, min(-largest.lower, 1)
+            share = 1 if -largest.upper > 1 - PLAY else max(-largest.upper - PLAY, 0)
+        fairest = program.stage("fairest", CITY_RULES, overshoot=(0, overshoot), alpha_share=(share, share))
+        fair = search.attempt(fairest, replace(whole.part(0.85), gap=own_gap), known)
+    search.record("fairest", fair)
+
+    polish = fairest.stage("least_utility", CITY_RULES, worst_ratio=(1, fair.upper + PLAY))
+    polished = search.attempt(polish, refining(whole.gap, whole.deadline), fair.solution)
+    search.record("polish", polished, problem.settings.cost_per_m)
+    return Solution(
+        program.layout(polished.solution),
+        gap=1 - (1 - fair.gap) * (1 - minima.gap) if minima.in_ratio else polished.gap,
+        worst_ratio=fair.upper,
+        floor_kwh=demand_kwh,
+        ceiling_kwh=demand_kwh * (1 + BAND + overshoot),
+        alpha=alpha * share,
+        alpha_bound=alpha * share_bound,
+    )
+
+
+def _nearest_total(program: Program, problem: Problem, search: Search, limits: Limits) -> tuple[float, np.ndarray]:
+    """The least share of demand by which supply must pass the band, and a solution that does no worse."""
+    rules = [rule for rule in CITY_RULES if rule != "recharge_ratio"]
+    stage = program.stage("nearest_total", rules, alpha_share=(0, 0))
+    start = rounded_start(stage, limits)
+    if start.values is None:
+        start = rounded_start(stage, limits, with_lanes(stage, problem.everything().lanes))
+    outcome = search.improve(stage, start, limits)
+    search.record("nearest_total", outcome)
+    return (outcome.upper + PLAY if outcome.upper > PLAY else 0), outcome.solution
+
+
+def _largest_alpha(program: Program, overshoot: float, known: np.ndarray, search: Search, limits: Limits) -> Outcome:
+    stage = program.stage("largest_alpha", CITY_RULES, overshoot=(0, overshoot))
+    outcome = search.attempt(stage, limits, known)
+    if -outcome.upper < 1 - SETTLED <= -outcome.lower:  # the user's own alpha is not given up for being within the gap
+        return search.improve(stage, outcome, replace(limits, gap=0))
+    return outcome
+
+
+def budgeted(problem: Problem, budget: float, search: Search) -> Solution:
+    """The largest share of demand in the worst-served region, then the most useful energy, then the least cost."""
+    program = compile_model(budget_model(problem, budget), problem)
+    whole = Limits(wanted_gap(problem), search.deadline(1))
+
+    stage = program.stage("largest_share", BUDGET_RULES)
+    share = search.attempt(stage, whole.part(0.5), with_lanes(stage, problem.nothing().lanes))
+    search.record("largest_share", share, -1)
+
+    stage = stage.stage("most_useful", BUDGET_RULES, share=(max(-share.upper - PLAY, 0), 1))
+    useful = search.attempt(stage, whole.part(0.7), share.solution)
+    search.record("most_useful", useful, -problem.demand_kwh)
+
+    stage = stage.stage("cheapest", BUDGET_RULES, useful=(max(-useful.upper - PLAY, 0), 1))
+    cheapest = search.attempt(stage, refining(whole.gap, whole.deadline), useful.solution)
+    search.record("cheapest", cheapest, problem.settings.cost_per_m)
+    return Solution(program.layout(cheapest.solution), gap=max(share.gap, useful.gap), budget=budget)

@@ -1,0 +1,52 @@
+"""Supply curves: the daily energy of one lane against its length, read in both directions."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+# Free lengths bend only at lengths this far apart. A finer grid would let the optimiser pick each curve's noise.
+KNOT_RATIO = 1.5
+# A knot is left out where the line between its neighbours passes within this share of it.
+KNOT_TOLERANCE = 0.02
+
+
+class Curves:
+    """Straight between the given points, and level beyond the last. An approach with no curve gives nothing."""
+
+    def __init__(self, rows: pd.DataFrame, column: str = "energy_kwh") -> None:
+        rows = rows.sort_values("length_m", kind="stable")
+        lengths, energies = rows.length_m.to_numpy(float), rows[column].to_numpy(float)
+        self._points = {name: (lengths[at], energies[at]) for name, at in rows.groupby("approach_id").indices.items()}
+
+    def energy_kwh(self, approach_ids: Iterable[str], lengths_m: Iterable[float]) -> np.ndarray:
+        pairs = zip(approach_ids, lengths_m, strict=True)
+        return np.array([np.interp(length, *self._curve(name)) for name, length in pairs], dtype=float)
+
+    def shortest_m(self, approach_id: str, energy_kwh: float, low_m: float, high_m: float) -> float:
+        """The shortest length in the range that gives this energy."""
+        grid, values = self._curve(approach_id)
+        lengths = np.r_[low_m, grid[(grid > low_m) & (grid < high_m)], high_m]
+        energies = np.interp(lengths, grid, values)
+        wanted = min(energy_kwh, energies.max())
+        first = int(np.argmax(energies >= wanted * (1 - 1e-12)))
+        if first == 0:
+            return low_m
+        return float(np.interp(wanted, energies[first - 1 : first + 1], lengths[first - 1 : first + 1]))
+
+    def knots_m(self, approach_id: str, low_m: float, high_m: float) -> list[float]:
+        """Lengths from `low_m` to `high_m` between which the curve is taken as straight."""
+        steps = int(np.ceil(np.log(high_m / low_m) / np.log(KNOT_RATIO) - 0.5))
+        lengths = np.r_[low_m * KNOT_RATIO ** np.arange(max(steps, 1)), high_m]
+        energies = np.interp(lengths, *self._curve(approach_id))
+        kept = [0]
+        for middle, end in pairwise(range(1, len(lengths))):
+            ends, between = [kept[-1], end], slice(kept[-1] + 1, end)
+            line = np.interp(lengths[between], lengths[ends], energies[ends])
+            if np.any(np.abs(line - energies[between]) > KNOT_TOLERANCE * energies[between]):
+                kept.append(middle)
+        return [*lengths[kept], high_m]
+
+    def _curve(self, approach_id: str) -> tuple[np.ndarray, np.ndarray]:
+        return self._points.get(approach_id, (np.zeros(1), np.zeros(1)))
