@@ -74,27 +74,33 @@ def spans(path):
     return {row.lane: (row.start_m, row.end_m) for row in read_stations(path).itertuples()}
 
 
-def test_one_lane_of_three_is_the_middle_one_and_ends_at_the_stop_line(export):
-    path, warnings = export()
-    assert spans(path) == {"BC_2": (5, 25)}
+def test_chargers_end_at_the_stop_line_and_keep_off_the_footway(export):
+    path, warnings = export(lanes_equipped=3)
+    assert spans(path) == dict.fromkeys(["BC_1", "BC_2", "BC_3"], (5, 25))
     assert warnings == []
 
 
-def test_a_long_lane_runs_back_through_the_junction_before_it(export):
-    path, warnings = export(length_m=60.0, lanes_equipped=2)
+def test_a_long_lane_runs_back_through_the_junction_before_it_or_is_warned_of(export):
+    path, warnings = export(length_m=60.0, lanes_equipped=3)
     assert spans(path) == {
-        **dict.fromkeys(["BC_1", "BC_2"], (0, 25)),
+        **dict.fromkeys(["BC_1", "BC_2", "BC_3"], (0, 25)),
         **dict.fromkeys([":B_0_0", ":B_0_1"], (0, 10)),
         **dict.fromkeys(["AB_0", "AB_1"], (230, 255)),
     }
-    assert warnings == []
-
-
-def test_a_turning_lane_that_is_too_short_is_warned_of(export):
-    path, warnings = export(length_m=60.0, lanes_equipped=3)
-    assert spans(path)["BC_3"] == (0, 25)
-    assert "BC_0" not in spans(path)
     assert "1 of 1 sites" in warnings[0]
+
+
+def test_a_second_lane_is_added_to_the_first(export):
+    one, two = (spans(export(lanes_equipped=count)[0]) for count in (1, 2))
+    assert (len(one), len(two)) == (1, 2)
+    assert one.keys() < two.keys()
+
+
+def test_partly_equipped_sites_favour_no_lane(sample, tmp_path):
+    store = sample.built(until="approaches")
+    sites = store.read("approaches").query("lanes == 2").assign(lanes_equipped=1, length_m=20, energy_kwh_per_day=1)
+    write_chargers(sites, store, sample.config(), tmp_path / "chargers.add.xml")
+    assert read_stations(tmp_path / "chargers.add.xml").lane.str.endswith("_0").mean() == approx(0.5, abs=0.25)
 
 
 def test_stations_take_the_settings_and_carry_the_promise(export):

@@ -1,6 +1,7 @@
 """A plan as SUMO `chargingStation` elements, one for each SUMO lane that a charging lane lies on."""
 
 import re
+import zlib
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -56,7 +57,7 @@ def write_chargers(sites: pd.DataFrame, store: Store, config: Config, path: Path
     for site in sites.sort_values("approach_id").itertuples():
         (edge, *earlier_edges), indices = roads[site.approach_id]
         starts_m: dict[str, float] = {}
-        for index in _middle_first(indices)[: int(site.lanes_equipped)]:
+        for index in _equipped(indices, int(site.lanes_equipped), site.approach_id):
             left_m = site.length_m
             for lane in lanes.upstream(f"{edge}_{index}", earlier_edges):
                 covered_m = min(left_m, lanes.length_m[lane])
@@ -76,10 +77,10 @@ def write_chargers(sites: pd.DataFrame, store: Store, config: Config, path: Path
     ]
 
 
-def _middle_first(indices: list[int]) -> list[int]:
-    """GPS cannot tell lanes apart. The outer ones are the likeliest to be for turning only."""
-    middle = (indices[0] + indices[-1]) / 2
-    return sorted(indices, key=lambda index: abs(index - middle))
+def _equipped(indices: list[int], count: int, approach_id: str) -> list[int]:
+    """Lanes are not used equally, and a plan counts on their mean. A draw, fixed by the id, keeps to that mean."""
+    first = zlib.crc32(approach_id.encode()) % len(indices)
+    return (indices[first:] + indices[:first])[:count]
 
 
 def _roads(sites: pd.DataFrame, store: Store, config: Config) -> dict[str, tuple[list[str], list[int]]]:
