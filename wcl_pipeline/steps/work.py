@@ -27,11 +27,11 @@ class Work:
         folder.mkdir(parents=True, exist_ok=True)
         return folder
 
-    def write(self, table: str, rows: pd.DataFrame, **figures: Any) -> None:
+    def write(self, table: str, rows: pd.DataFrame, /, **figures: Any) -> None:
         rows.to_parquet(self.out(table) / "part-0000.parquet", index=False)
         self.note(table, **figures)
 
-    def note(self, table: str, **figures: Any) -> None:
+    def note(self, table: str, /, **figures: Any) -> None:
         """Key figures, as plain JSON values. They are kept in the partition's record and shown on the asset."""
         self.figures.setdefault(table, {}).update(figures)
 

@@ -1,0 +1,1 @@
+"""Demand by region, and what a lane of each length would supply."""

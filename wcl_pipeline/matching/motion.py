@@ -1,0 +1,130 @@
+"""Each trip's distance against time, as a line through knots. Time beside a stop is mostly spent in the stop."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wcl_pipeline.kernels import kernel
+from wcl_pipeline.matching.index import RoadIndex
+from wcl_pipeline.matching.places import Fixes
+from wcl_pipeline.matching.routes import leg_end_m, place_fixes
+from wcl_pipeline.matching.stops import (
+    CRUISE_MPS,
+    MOVING,
+    find_stops,
+    mark_parking,
+    never_reverse,
+    seconds_from_rest,
+    speed_between,
+)
+from wcl_pipeline.traffic.scale import WEAK_GAP_S
+
+KNOTS_PER_FIX = 4
+FASTEST_DEPARTURE_MPS = 30.0
+
+# `state`, `fixes` (of a stop) and `gap_s` (between the fixes on either side) describe the stretch that the knot begins.
+KNOT = np.dtype([("time_s", "f8"), ("route_m", "f8"), ("gap_s", "f4"), ("fixes", "i2"), ("state", "i2")])
+
+
+class Scratch(NamedTuple):
+    """Room for the longest trip."""
+
+    members: np.ndarray
+    route_m: np.ndarray
+    block_ends: np.ndarray
+    still: np.ndarray
+    seen: np.ndarray
+
+
+@kernel
+def follow_trips(
+    index: RoadIndex,
+    fixes: Fixes,
+    places: np.ndarray,
+    trips: np.ndarray,
+    legs: np.ndarray,
+    max_wait_s: float,
+    scratch: Scratch,
+    knots: np.ndarray,
+    fix_edges: np.ndarray,
+    fix_offsets_m: np.ndarray,
+) -> None:
+    """Fill `knots`, and the edge and offset of each matched fix."""
+    count = 0
+    for trip in trips:
+        route = legs[trip["first_leg"] : trip["end_leg"]]
+        stretch = places[trip["first_place"] : trip["end_place"]]
+        members = scratch.members[: place_fixes(index, fixes, stretch, route, scratch.members, scratch.route_m)]
+        route_m = scratch.route_m[: len(members)]
+        never_reverse(route_m, scratch.block_ends)
+        seen = scratch.seen[: find_stops(fixes, members, route_m, scratch.still, scratch.seen)]
+        mark_parking(seen, max_wait_s)
+        _locate_fixes(route, seen, members, fix_edges, fix_offsets_m)
+        trip["first_knot"] = count
+        count += _draw_knots(seen, knots[count:])
+        trip["end_knot"] = count
+
+
+@kernel
+def _locate_fixes(
+    route: np.ndarray, seen: np.ndarray, members: np.ndarray, fix_edges: np.ndarray, fix_offsets_m: np.ndarray
+) -> None:
+    leg, done = 0, 0
+    for here in seen:
+        while leg + 1 < len(route) and leg_end_m(route[leg]) < here["route_m"]:
+            leg += 1
+        offset_m = min(max(here["route_m"] - route[leg]["zero_m"], 0.0), route[leg]["to_m"])
+        for fix in members[done : done + here["fixes"]]:
+            fix_edges[fix], fix_offsets_m[fix] = route[leg]["edge"], offset_m
+        done += here["fixes"]
+
+
+@kernel
+def _draw_knots(seen: np.ndarray, knots: np.ndarray) -> int:
+    count, arrive_s = np.int64(0), seen[0]["first_s"]
+    for number, here in enumerate(seen):
+        if here["state"] != MOVING:
+            count = _add_knot(knots, count, arrive_s, here["route_m"], 0.0)
+            knots[count - 1]["state"], knots[count - 1]["fixes"] = here["state"], min(here["fixes"], 30_000)
+        if number == len(seen) - 1:
+            break
+        after = seen[number + 1]
+        gap_s, distance_m = after["first_s"] - here["last_s"], after["route_m"] - here["route_m"]
+        starts, brakes = here["state"] != MOVING, after["state"] != MOVING
+        standing_s = _standing_between(seen, number) if starts or brakes else 0.0
+        leave_s = here["last_s"] + standing_s * starts
+        arrive_s = after["first_s"] - standing_s * brakes
+        count = _add_knot(knots, count, leave_s, here["route_m"], gap_s)
+        if starts != brakes:
+            slow_m = min(distance_m / 4, 12.0)
+            share = seconds_from_rest(slow_m, CRUISE_MPS) / max(seconds_from_rest(distance_m, CRUISE_MPS), 1e-9)
+            slow_s = (arrive_s - leave_s) * share
+            if starts:
+                count = _add_knot(knots, count, leave_s + slow_s, here["route_m"] + slow_m, gap_s)
+            else:
+                count = _add_knot(knots, count, arrive_s - slow_s, after["route_m"] - slow_m, gap_s)
+    return _add_knot(knots, count, seen[-1]["last_s"], seen[-1]["route_m"], 0.0)
+
+
+@kernel
+def _standing_between(seen: np.ndarray, number: int) -> float:
+    """Of the time from one sighting to the next, the seconds that go to each of the two that is a stop."""
+    here, after = seen[number], seen[number + 1]
+    gap_s, distance_m = after["first_s"] - here["last_s"], after["route_m"] - here["route_m"]
+    stops = (here["state"] != MOVING) + (after["state"] != MOVING)
+    if gap_s > WEAK_GAP_S:
+        # Whole stops hide between sparse fixes. Giving each fix half the gap is right on average.
+        return max(min(gap_s / 2, (gap_s - distance_m / FASTEST_DEPARTURE_MPS) / stops), 0.0)
+    cruise_mps = CRUISE_MPS
+    if here["state"] == MOVING and number:
+        cruise_mps = max(cruise_mps, speed_between(seen[number - 1], here))
+    if after["state"] == MOVING and number + 2 < len(seen):
+        cruise_mps = max(cruise_mps, speed_between(after, seen[number + 2]))
+    return max(gap_s / stops - seconds_from_rest(distance_m / stops, cruise_mps), 0.0)
+
+
+@kernel
+def _add_knot(knots: np.ndarray, count: int, time_s: float, route_m: float, gap_s: float) -> int:
+    knot = knots[count]
+    knot["time_s"], knot["route_m"], knot["gap_s"], knot["state"], knot["fixes"] = time_s, route_m, gap_s, MOVING, 0
+    return count + 1

@@ -1,0 +1,144 @@
+"""Where a vehicle stood: one trip's fixes gathered into stops, each at the mean position of its fixes."""
+
+import numpy as np
+
+from wcl_pipeline.kernels import kernel
+from wcl_pipeline.matching.places import Fixes
+
+MOVING, STANDING, PARKED = range(3)
+
+STANDING_MPS = 1.0
+STILL_WINDOW_S = 8.0
+STILL_M = 8.0
+SAME_STOP_M = 12.0
+RANK_M = 60.0
+ACCELERATION_MPS2 = 1.8
+CRUISE_MPS = 12.0
+DENSE_S = 20.0
+
+# A stop, or a single fix of a moving vehicle.
+SIGHTING = np.dtype([("route_m", "f8"), ("first_s", "f8"), ("last_s", "f8"), ("fixes", "i4"), ("state", "i4")])
+
+
+@kernel
+def never_reverse(route_m: np.ndarray, block_ends: np.ndarray) -> None:
+    """Isotonic regression in place: fixes that run backwards are pooled at their mean."""
+    blocks = 0
+    for fix in range(len(route_m)):
+        mean_m, start = route_m[fix], fix
+        while blocks and route_m[start - 1] > mean_m:
+            blocks -= 1
+            earlier = block_ends[blocks - 1] if blocks else 0
+            mean_m = (mean_m * (fix + 1 - start) + route_m[start - 1] * (start - earlier)) / (fix + 1 - earlier)
+            start = earlier
+        route_m[fix] = mean_m
+        block_ends[blocks] = fix + 1
+        blocks += 1
+    for block in range(blocks):
+        for fix in range(block_ends[block - 1] if block else 0, block_ends[block] - 1):
+            route_m[fix] = route_m[block_ends[block] - 1]
+
+
+@kernel
+def has_speeds(fixes: Fixes, members: np.ndarray) -> bool:
+    """A speed column that is empty or always zero says nothing."""
+    for fix in members:  # noqa: SIM110 (numba cannot compile a generator)
+        if fixes.speed_mps[fix] >= STANDING_MPS:
+            return True
+    return False
+
+
+@kernel
+def find_stops(fixes: Fixes, members: np.ndarray, route_m: np.ndarray, still: np.ndarray, seen: np.ndarray) -> int:
+    """Fill `seen` with the trip's stops and moving fixes, and return their number."""
+    speeds = has_speeds(fixes, members)
+    _mark_still(fixes, members, route_m, speeds, still)
+    count = 0
+    for number, fix in enumerate(members):
+        last = seen[max(count - 1, 0)]
+        if count and still[number] and last["state"] == STANDING and route_m[number] - last["route_m"] < SAME_STOP_M:
+            last["fixes"] += 1
+            last["route_m"] += (route_m[number] - last["route_m"]) / last["fixes"]
+        else:
+            last = seen[count]
+            count += 1
+            last["route_m"], last["first_s"], last["fixes"] = route_m[number], fixes.time_s[fix], 1
+            last["state"] = STANDING if still[number] else MOVING
+        last["last_s"] = fixes.time_s[fix]
+    if not speeds:
+        _infer_brief_stops(seen[:count])
+    return count
+
+
+@kernel
+def _mark_still(fixes: Fixes, members: np.ndarray, route_m: np.ndarray, speeds: bool, still: np.ndarray) -> None:
+    for number, fix in enumerate(members):
+        still[number] = speeds and fixes.speed_mps[fix] < STANDING_MPS
+    later = 0
+    for number, fix in enumerate(members):
+        while later < len(members) and fixes.time_s[members[later]] < fixes.time_s[fix] + STILL_WINDOW_S:
+            later += 1
+        if later == len(members):
+            return
+        # A speed is overruled only by a position that does not change at all, as from a frozen tracker.
+        frozen = fixes.x[fix] == fixes.x[members[later]] and fixes.y[fix] == fixes.y[members[later]]
+        if route_m[later] - route_m[number] < STILL_M:
+            for between in range(number, later + 1):
+                still[between] |= frozen or not speeds or np.isnan(fixes.speed_mps[members[between]])
+
+
+@kernel
+def seconds_from_rest(distance_m: float, cruise_mps: float) -> float:
+    """How long a vehicle takes to cover a distance after a stop, or before one."""
+    if distance_m < cruise_mps**2 / (2 * ACCELERATION_MPS2):
+        return np.sqrt(2 * max(distance_m, 0.0) / ACCELERATION_MPS2)
+    return distance_m / cruise_mps + cruise_mps / (2 * ACCELERATION_MPS2)
+
+
+@kernel
+def speed_between(earlier: np.void, later: np.void) -> float:
+    return (later["route_m"] - earlier["route_m"]) / (later["first_s"] - earlier["last_s"])
+
+
+@kernel
+def _infer_brief_stops(seen: np.ndarray) -> None:
+    """With no speeds, a stop that holds one fix shows as a dip: time to spare on both sides, and faster beyond."""
+    for number in range(2, len(seen) - 2):
+        before, here, after = seen[number - 1], seen[number], seen[number + 1]
+        if before["state"] != MOVING or here["state"] != MOVING or after["state"] != MOVING:
+            continue
+        arriving, leaving = speed_between(before, here), speed_between(here, after)
+        earlier, later = speed_between(seen[number - 2], before), speed_between(after, seen[number + 2])
+        if earlier > leaving and later > arriving and arriving + leaving < 0.75 * (earlier + later):
+            braking_s = seconds_from_rest(here["route_m"] - before["route_m"], CRUISE_MPS)
+            starting_s = seconds_from_rest(after["route_m"] - here["route_m"], CRUISE_MPS)
+            if braking_s < here["first_s"] - before["last_s"] and starting_s < after["first_s"] - here["last_s"]:
+                here["state"] = STANDING
+
+
+@kernel
+def mark_parking(seen: np.ndarray, max_wait_s: float) -> None:
+    """A stop is no queue if it is too long, is one of a slow shuffle as at a taxi rank, or ends or begins the trip."""
+    last, marked = 0, 0
+    for number, here in enumerate(seen):
+        if here["state"] == MOVING:
+            continue
+        if here["last_s"] - here["first_s"] > max_wait_s or number == 0 or number == len(seen) - 1:
+            here["state"] = PARKED
+        last = max(last, number)
+        while last + 1 < len(seen) and seen[last + 1]["route_m"] - here["route_m"] < RANK_M:
+            last += 1
+        if _seconds_in_short_stops(seen[number : last + 1], max_wait_s) > 2 * max_wait_s:
+            for other in seen[max(number, marked) : last + 1]:
+                other["state"] = MOVING if other["state"] == MOVING else PARKED
+            marked = last
+
+
+@kernel
+def _seconds_in_short_stops(seen: np.ndarray, max_wait_s: float) -> float:
+    """Long stops are left out, so that parking near a light does not disqualify the wait at it."""
+    seconds = seen[-1]["last_s"] - seen[0]["first_s"]
+    for here in seen:
+        if here["last_s"] - here["first_s"] > max_wait_s:
+            seconds -= here["last_s"] - here["first_s"]
+    return seconds

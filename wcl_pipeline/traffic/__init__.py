@@ -1,0 +1,1 @@
+"""What the fleet does at signals: stop lines, signal timing, queues."""

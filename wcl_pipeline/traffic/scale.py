@@ -1,0 +1,6 @@
+"""The scale of the daily tables: a position is metres upstream of the map's junction, and negative past it."""
+
+BIN_M = 2.0
+PAST_M = 30.0  # how far past the junction dwell is recorded
+STOP_PAST_M = 12.0  # a stop up to this far past a line is the head of its queue, displaced by GPS scatter
+WEAK_GAP_S = 20.0  # a whole stop can hide between fixes that are further apart
