@@ -50,9 +50,9 @@ def lane_lengths(results: Results, regions: pd.DataFrame) -> Figure:
     figure, axes = chart("Length of a lane, m", "Lanes no longer than this")
     colours = results.sites.region.map(regions.set_index("region").colour)
     for colour, sites in results.sites.groupby(colours):
-        axes.ecdf(sites.length_m, weights=sites.lanes_equipped, color=colour, linewidth=2)
+        axes.ecdf(sites.length_m.repeat(sites.lanes_equipped), color=colour, linewidth=2)
     if len(results.maxflow):
-        axes.ecdf(results.maxflow.length_m, weights=results.maxflow.lanes_equipped, **LINES[MAXFLOW])
+        axes.ecdf(results.maxflow.length_m.repeat(results.maxflow.lanes_equipped), **LINES[MAXFLOW])
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.set(xlim=(0, None), ylim=(0, 1.02))
     return figure
