@@ -1,20 +1,42 @@
 """The `[network]` and `[regions]` tables."""
 
-from pydantic import Field
+from typing import Self
+
+from pydantic import Field, model_validator
 
 from wcl_pipeline.config.base import InputPath, Settings
 
 
 class NetworkSettings(Settings):
-    file: InputPath = Field(description="The road map.")
-    nodes: InputPath | None = Field(None, description="The nodes that go with a GIS file of edges.")
-    signals: InputPath | None = Field(None, description="Signals that the map lacks.")
-    signal_programs: InputPath | None = Field(None, description="A SUMO file of signal programs.")
-    signal_timings: InputPath | None = Field(None, description="A table of cycle and red times.")
-    approach_m: float = Field(200, ge=10, le=1000, description="The longest approach.")
+    file: InputPath = Field(
+        description="The road map: OpenStreetMap PBF or XML, a SUMO network, or GIS lines. It may be compressed."
+    )
+    nodes: InputPath | None = Field(
+        None, description="The nodes that go with GIS lines. Those whose `highway` is `traffic_signals` are signals."
+    )
+    signals: InputPath | None = Field(
+        None, description="Signals that the map lacks: CSV with `lon` and `lat`, or GIS points."
+    )
+    signal_programs: InputPath | None = Field(
+        None, description="A SUMO file of `<tlLogic>` programs, which replace the network's own."
+    )
+    signal_timings: InputPath | None = Field(
+        None, description="A table of `cycle_s` and `red_s`, by approach, intersection or position."
+    )
+    approach_m: float = Field(200, ge=10, le=1000, description="How far upstream of its junction an approach may run.")
 
 
 class RegionSettings(Settings):
-    file: InputPath | None = Field(None, description="Polygons of the regions. Without it there is one region.")
-    name_field: str | None = Field(None, description="The property that names a region.")
-    clusters: int | None = Field(None, ge=1, le=50, description="Derive this many regions from the traffic.")
+    file: InputPath | None = Field(
+        None, description="Polygons in a GIS file of any CRS. Without it or `clusters` there is one region."
+    )
+    name_field: str | None = Field(None, description="The field that names a region. Guessed if unset.")
+    clusters: int | None = Field(
+        None, ge=1, le=50, description="Derive this many regions from the traffic, in place of `file`."
+    )
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.file and self.clusters:
+            raise ValueError("file and clusters are both set. Remove one of them")
+        return self

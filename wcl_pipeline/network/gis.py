@@ -107,13 +107,12 @@ def _named_ends(shapes: np.ndarray, ends: np.ndarray, source: str) -> tuple[pd.D
     tips = np.column_stack([places[first], places[last]])
 
     # A node is at the place that most of its lines touch, whichever way they are drawn.
-    votes = pd.DataFrame(
-        {"node": np.tile(codes, 2), "place": pd.factorize(np.r_[tips.ravel(), tips[:, ::-1].ravel()])[0]}
-    )
+    touched = np.r_[tips.ravel(), tips[:, ::-1].ravel()]
+    votes = pd.DataFrame({"node": np.tile(codes, 2), "place": pd.factorize(touched)[0]})
     votes = votes.assign(weight=np.repeat([3, 2], len(codes)), row=votes.index)
     votes = votes.groupby(["node", "place"]).agg(weight=("weight", "sum"), row=("row", "first"))
     best = votes.sort_values("weight", ascending=False, kind="stable").groupby("node").row.first()
-    node_places = np.r_[tips.ravel(), tips[:, ::-1].ravel()][best]
+    node_places = touched[best]
     as_drawn, turned = (np.abs(node_places[end_nodes] - each).max(axis=1) for each in (tips, tips[:, ::-1]))
     if len(astray := np.flatnonzero(np.minimum(as_drawn, turned) * METRES_A_DEGREE > _NODE_SLACK_M)):
         raise InputError(
@@ -123,9 +122,20 @@ def _named_ends(shapes: np.ndarray, ends: np.ndarray, source: str) -> tuple[pd.D
     vertex = np.arange(len(places))
     places = places[np.where((turned < as_drawn)[vertex_way], (first + last)[vertex_way] - vertex, vertex)]
     vertex_point = len(node_ids) + vertex
-    vertex_point[first], vertex_point[last] = end_nodes.T
+    vertex_point[first], vertex_point[last] = _joined(end_nodes, node_places).T
     places, names = np.r_[node_places, places], np.r_[node_ids, np.full(len(places), None)]
     return pd.DataFrame({"lon": places.real, "lat": places.imag, "node_id": names}), vertex_way, vertex_point
+
+
+def _joined(end_nodes: np.ndarray, node_places: np.ndarray) -> np.ndarray:
+    """Maps made in tiles name a node twice at each seam, so a dead end joins another node in exactly its place.
+
+    Two roads that both run on through one place stay apart: one is a bridge over the other.
+    """
+    arms = np.bincount(np.unique(np.sort(end_nodes, axis=1), axis=0).ravel())
+    place = pd.factorize(node_places)[0]
+    busiest = pd.Series(arms).groupby(place).idxmax().to_numpy()[place]
+    return np.where(arms == 1, busiest, np.arange(len(arms)))[end_nodes]
 
 
 def _has_twin(vertex_way: np.ndarray, vertex_point: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ Nearness is measured along roads, so a flyover that shares no node with the junc
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 from scipy.spatial import KDTree
@@ -47,8 +47,33 @@ def find_intersections(roads: Topology) -> list[Intersection]:
     for group in sorted(members, key=lambda group: _name(roads, group)):
         inside = _nodes_between(roads, group) - taken
         taken |= inside
-        found.append((_name(roads, group), group | inside, frozenset(members[group])))
-    return [Intersection(*parts) for parts in found]
+        found.append(Intersection(_name(roads, group), group | inside, frozenset(members[group])))
+    return _with_slip_roads(roads, found)
+
+
+def _with_slip_roads(roads: Topology, found: list[Intersection]) -> list[Intersection]:
+    """A signal on a one-way road that passes close by a junction, as a turning slip does, is part of it."""
+    junctions = {
+        node: at for at in found if any(roads.arms(n, minor=False) >= 3 for n in at.nodes) for node in at.nodes
+    }
+    joined = {at.intersection_id: at for at in found}
+    for slip in found:
+        node = min(slip.nodes)
+        if len(slip.nodes) > 1 or node in junctions:
+            continue
+        if not all(roads.is_one_way(edge) and not roads.off_ground[edge] for edge in roads.edges_at(node)):
+            continue
+        around = roads.paths_from(node, 2 * MEDIAN_M, any_way=True)
+        beside = (n for n in around if n in junctions and roads.apart_m([node], [n]) <= SIGNAL_REACH_M)
+        if (other := next(beside, None)) is None:
+            continue
+        main = joined[junctions[other].intersection_id]
+        # A signal in line with the junction, before or after it, has a queue of its own.
+        before = not main.nodes.isdisjoint(roads.paths_from(node, WIDEST_M))
+        if not before and not any(node in roads.paths_from(start, WIDEST_M) for start in main.nodes):
+            del joined[slip.intersection_id]
+            joined[main.intersection_id] = replace(main, nodes=main.nodes | {node}, signals=main.signals | slip.signals)
+    return list(joined.values())
 
 
 def _name(roads: Topology, group: frozenset[int]) -> str:

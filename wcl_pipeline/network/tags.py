@@ -62,7 +62,7 @@ def road_of(tags: Tags) -> Road | None:
         forward_minor=minor or not forward,
         backward_minor=minor or not backward,
         lanes_assumed=(forward and assumed) or (backward and assumed_behind),
-        lanes_unclear="lanes" in tags and str(_count(tags["lanes"])) != tags["lanes"],
+        lanes_unclear="lanes" in tags and str(_count(tags["lanes"])) != tags["lanes"].strip(),
         off_ground=any(tags.get(key, "no") not in (*_NO, "building_passage") for key in ("bridge", "tunnel", "layer")),
     )
 
@@ -113,6 +113,9 @@ def _lanes(tags: Tags, direction: str, opposite: str, two_way: bool) -> tuple[in
             total -= _count(tags.get("lanes:both_ways")) or 0
             other = _count(tags.get(f"lanes:{opposite}"))
             lanes = total - other if other else total // 2
+    if lanes is None and (arrows := tags.get(f"turn:lanes:{direction}" if two_way else "turn:lanes")):
+        lanes = arrows.count("|") + 1
     if lanes is None:
-        return (2 if tags["highway"] in _MAIN and not two_way else 1), True
+        wide = tags["highway"] in _MAIN and not (two_way and tags["highway"] == "secondary")
+        return (2 if wide else 1), True
     return min(max(lanes, 1), MAX_LANES), False

@@ -54,6 +54,8 @@ def unpacked(path: Path) -> Iterator[list[Path]]:
     head = first_bytes(path, 8)
     opener = next((opener for magic, opener in _WRAPPINGS.items() if head.startswith(magic)), None)
     if opener is None and not head.startswith(b"PK\x03\x04"):
+        if path.stat().st_size > MAX_UNPACKED_BYTES:
+            raise _too_big(path)
         yield [path]
         return
     with TemporaryDirectory(prefix="wcl-map-") as name:
@@ -67,6 +69,10 @@ def unpacked(path: Path) -> Iterator[list[Path]]:
         except _DAMAGED as error:
             raise InputError(f"{path}: it cannot be unpacked ({error}). Fetch or save it again.") from None
         yield sorted(file for file in folder.rglob("*") if file.is_file())
+
+
+def _too_big(path: Path) -> InputError:
+    return InputError(f"{path}: it holds more than {MAX_UNPACKED_BYTES / 1e9:g} GB. Cut the map down to the city.")
 
 
 def _unzip(path: Path, folder: Path) -> None:
@@ -91,7 +97,6 @@ def _copy(packed: IO[bytes] | BufferedIOBase, target: Path, room: int, source: P
     with target.open("wb") as file:
         while block := packed.read(1 << 20):
             if file.tell() + len(block) > room:
-                limit = f"{MAX_UNPACKED_BYTES / 1e9:g} GB"
-                raise InputError(f"{source}: it unpacks to more than {limit}. Cut the map down to the city.")
+                raise _too_big(source)
             file.write(block)
         return file.tell()
