@@ -18,7 +18,7 @@ def load_config(path: Path | str, overrides: Sequence[str] = ()) -> Config:
     path = Path(path)
     tables = _read_toml(path)
     for override in overrides:
-        _apply(tables, override)
+        apply_override(tables, override)
     try:
         return Config.model_validate(tables, context={"folder": path.absolute().parent})
     except ValidationError as error:
@@ -76,7 +76,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def _apply(tables: dict[str, Any], override: str) -> None:
+def apply_override(tables: dict[str, Any], override: str) -> None:
     key, equals, text = override.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {override}: there is no key and value. Write it like plan.alpha=0.2.")

@@ -8,14 +8,14 @@ from typing import Any
 from pydantic import ValidationError
 
 from wcl_pipeline.config import Config
-from wcl_pipeline.config.loading import _apply, explain
+from wcl_pipeline.config.loading import apply_override, explain
 from wcl_pipeline.errors import InputError
 
 
 def overridden(tables: dict[str, Any], overrides: Sequence[str]) -> dict[str, Any]:
     tables = copy.deepcopy(tables)
     for override in overrides:
-        _apply(tables, override)
+        apply_override(tables, override)
     return tables
 
 
