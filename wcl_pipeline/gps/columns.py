@@ -103,12 +103,13 @@ class _Finder:
     def speed(self) -> tuple[int | None, str | None]:
         if self.is_paper and "speed" not in self.given:
             return _PAPER_SPEED, self.settings.speed_unit or "km/h"
-        for index in self.given.get("speed") or self._named("speed"):
+        found = self.given.get("speed") or self._named("speed")
+        for index in found:
             self._take(index)
             if unit := self.settings.speed_unit or (self.table.names and names.speed_unit(self.table.names[index])):
                 return index, unit
-            if "speed" in self.given:
-                self.table.warnings.append("the speeds were not read, as their unit is unknown. Set gps.speed_unit.")
+        if found:
+            self.table.warnings.append("the speeds were not read, as their unit is unknown. Set gps.speed_unit.")
         return None, None
 
     def vehicle(self, last_used: int) -> int | None:

@@ -84,7 +84,8 @@ class Decoder:
         return (text.encode() for text in codecs.iterdecode(chunks, self.wide)) if self.wide else chunks
 
     def _clean(self, text: bytes) -> bytes:
-        if b"\0" in text:
+        # Fixed-width exports pad fields with zero bytes. A disk's lost blocks are longer runs, and begin anywhere.
+        if b"\0" in text and b"\0" in (text := re.sub(rb'(?<!\0)\0{1,100}(?=[,;\t|"\r\n])', b"", text)):
             if b"\0" in self.source.head and not self.wide:
                 raise NotGpsError(
                     "it is neither text nor a known format. Export it as CSV, or leave it out of gps.files."

@@ -85,15 +85,20 @@ def read_delimited(source: Source, encoding: str | None) -> RawTable:
 
 
 def _find_delimiter(top: bytes) -> Dialect:
-    """The one that leaves the most text in fields that are whole numbers, times or positions."""
+    """The one that parts a header, or else leaves the most text in fields that are numbers, times or positions."""
     lines = [line for line in top.split(b"\n") if line.strip()]
     text = b"\n".join(lines[:3] + lines[3 :: max(1, len(lines) // 8)])
 
-    def score(dialect: Dialect) -> tuple[float, bool, int]:
+    def score(dialect: Dialect) -> tuple[bool, float, bool, int]:
         rows = dialect.rows(text, _HEADING_LINES)
         letters = sum(len(field) for row in rows if len(row) > 1 for field in row if is_value(field))
-        spaces = dialect.delimiter == " "
-        return letters / (1.5 if spaces else 1), any(map(names.is_header, rows[:3])), 0 if spaces else len(rows[0])
+        spaces, named = dialect.delimiter == " ", any(map(names.is_header, rows[:3]))
+        return (
+            named and letters > 0 and not spaces,
+            letters / (1.5 if spaces else 1),
+            named,
+            0 if spaces else len(rows[0]),
+        )
 
     present = [mark for mark in _DELIMITERS if mark.encode() in text] or [","]
     dialects = [Dialect(mark, pads_quotes=mark != " " and f'{mark} "'.encode() in top) for mark in present]

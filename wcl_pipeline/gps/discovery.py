@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path, PurePath
 
 from wcl_pipeline.config import GpsSettings
@@ -43,9 +44,8 @@ def plain(pattern: str) -> str:
 
 def short_name(path: Path, settings: GpsSettings) -> str:
     """A name for tables that stays the same when files are added or the study is moved."""
-    folders = [_fixed_folder(pattern) for pattern in settings.files]
     try:
-        return printable(path.relative_to(os.path.commonpath(folders)).as_posix())
+        return printable(path.relative_to(_common_folder(settings.files)).as_posix())
     except ValueError:
         return printable(path.as_posix())
 
@@ -68,7 +68,14 @@ def _matches(pattern: str) -> Iterable[Path]:
     return [path for path in paths if path.is_file() and not is_litter(path) and outputs.isdisjoint(path.parents)]
 
 
+@lru_cache
+def _common_folder(patterns: tuple[str, ...]) -> str:
+    return os.path.commonpath([_fixed_folder(pattern) for pattern in patterns])
+
+
 def _fixed_folder(pattern: str) -> Path:
-    """The folder before the first wildcard."""
+    """The folder that is named, or the one before the first wildcard."""
+    if os.path.isdir(plain(pattern)):  # noqa: PTH112
+        return Path(plain(pattern))
     fixed = re.split(r"[*?\[]", re.sub(r"\[[*?\[]\]", "_", pattern))[0]
     return Path(plain(pattern)[: len(fixed)] + "_").parent

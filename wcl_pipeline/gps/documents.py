@@ -102,7 +102,7 @@ def _line_records(text: bytes, first_line: int) -> tuple[list[Record], list[int]
     for line, content in enumerate(text.decode().split("\n"), first_line):
         if content.strip():
             try:
-                value = _loads(content.strip())
+                value = _loads(content.strip().removesuffix(","))
                 if isinstance(value, list) and not _all(value, dict):
                     value = {f"column {place}": item for place, item in enumerate(value, 1)}
                 records += _records(value, 0)
@@ -151,7 +151,7 @@ def _records(value: Any, depth: int) -> Iterator[Record]:
     elif isinstance(value, dict):
         own: Record = {}
         lists: list[list[Any]] = []
-        if value.get("type") == "Feature":
+        if "geometry" in value and ("properties" in value or value.get("type") == "Feature"):
             value = _feature(value)
         _flatten(value, "", own, lists, depth)
         fixes = max(lists, key=len, default=None)

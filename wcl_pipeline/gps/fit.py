@@ -55,12 +55,15 @@ class Roads:
             return (np.abs(points[:, 0]) > 170) & (points[:, 1] >= south) & (points[:, 1] <= north)
         return (points[:, 0] >= west) & (points[:, 0] <= east) & (points[:, 1] >= south) & (points[:, 1] <= north)
 
+    def within(self, points: np.ndarray, distance_m: float) -> np.ndarray:
+        near, inside = np.full(len(points), False), np.flatnonzero(self.inside(points))
+        if len(inside):
+            x, y = self.network.projection.to_metres(points[inside, 0], points[inside, 1])
+            near[inside[self._tree.query(shapely.points(x, y), "dwithin", distance_m)[0]]] = True
+        return near
+
     def count_within(self, points: np.ndarray, distance_m: float) -> int:
-        points = points[self.inside(points)]
-        if not len(points):
-            return 0
-        x, y = self.network.projection.to_metres(points[:, 0], points[:, 1])
-        return len(np.unique(self._tree.query(shapely.points(x, y), "dwithin", distance_m)[0]))
+        return int(self.within(points, distance_m).sum())
 
 
 @dataclass(frozen=True)
@@ -141,10 +144,9 @@ def check_fit(samples: Mapping[str, np.ndarray], read_as: str, swap_axes: bool, 
 def _check_each(samples: Mapping[str, np.ndarray], read_as: str, swap_axes: bool, roads: Roads) -> list[str]:
     """Files may come from different exports. One that lies on other streets than it drove would be believed."""
     warnings = []
-    step = 1 + len(samples) // _FILES_JUDGED_ALONE
+    suspects = _suspects(list(samples.values()), roads)
     for place, (name, points) in enumerate(samples.items()):
-        astray = not roads.inside(points).any() and roads.inside(points[:, ::-1]).any()
-        if (astray or place % step == 0) and (misfit := find_misfit(points[:: 1 + len(points) // 400], read_as, roads)):
+        if place in suspects and (misfit := find_misfit(points[:: 1 + len(points) // 400], read_as, roads)):
             message = (
                 f"{name}: {misfit.explain(read_as, swap_axes)} As the other files fit and settings hold for all, "
                 "convert this one or leave it out instead."
@@ -153,6 +155,16 @@ def _check_each(samples: Mapping[str, np.ndarray], read_as: str, swap_axes: bool
                 raise InputError(message)
             warnings.append(message)
     return warnings
+
+
+def _suspects(samples: list[np.ndarray], roads: Roads) -> set[int]:
+    """The files that miss the map unless swapped, and those whose points most often lie beside the roads, not on."""
+    astray = [not roads.inside(points).any() and roads.inside(points[:, ::-1]).any() for points in samples]
+    most = max(8, _SAMPLE_POINTS // len(samples))
+    few = [points[:: 1 + len(points) // most] for points in samples]
+    pooled, files = np.concatenate(few), np.repeat(np.arange(len(few)), [len(points) for points in few])
+    beside = np.bincount(files, roads.within(pooled, _ON_MAP_M) - 2.0 * roads.within(pooled, NEAR_M))
+    return {*np.flatnonzero(astray).tolist(), *np.argsort(-beside, kind="stable")[:_FILES_JUDGED_ALONE].tolist()}
 
 
 def _thinned(points: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import csv
 import lzma
+import re
 import zipfile
 import zlib
 from collections import deque
@@ -90,6 +91,8 @@ class FileReader(Generic[Block]):
                 yield gpx.read_gpx(source, encoding, vehicle_in_name(source.name, None, self.settings))
             elif text.startswith("{") or (text.startswith("[") and text[1:].lstrip()[:1] in "{[]"):
                 yield documents.read_json(source, encoding)
+            elif re.match(r"(```|//).*\s*[{\[]", text):
+                raise InputError("its first line is not JSON, though the rest seems to be. Remove that line.")
             else:
                 yield delimited.read_delimited(source, encoding)
         except NotGpsError as error:

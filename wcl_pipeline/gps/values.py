@@ -54,11 +54,11 @@ def _plain_numbers(text: pa.Array) -> np.ndarray:
 
 
 def _respelled(text: pa.Array) -> pa.Array:
-    text = pc.replace_substring(as_text(text), "−", "-")
+    text = pc.replace_substring(pc.utf8_normalize(as_text(text), "NFKC"), "−", "-")
     for grouped, mark in (
         (r"^[-+]?\d{1,3}((,\d{3})+\.\d*|(,\d{3}){2,})$", ","),
         (r"^[-+]?\d{1,3}((\.\d{3})+,\d*|(\.\d{3}){2,})$", r"\."),
-        ("^[-+]?\\d{1,3}([ '’\u00a0\u202f]\\d{3})+([.,]\\d*)?$", "[ '’\u00a0\u202f]"),
+        ("^[-+]?\\d{1,3}([ '’]\\d{3})+([.,]\\d*)?$", "[ '’]"),
     ):
         text = pc.if_else(pc.match_substring_regex(text, grouped), pc.replace_substring_regex(text, mark, ""), text)
     return pc.replace_substring(text, ",", ".")

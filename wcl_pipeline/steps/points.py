@@ -1,19 +1,16 @@
 """The step that makes one day's clean points, a shard of vehicles at a time."""
 
-import uuid
 from collections import Counter
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from wcl_pipeline.gps.cleaning import clean, split_into_shards
 from wcl_pipeline.gps.dates import day_number
 from wcl_pipeline.gps.fixes import Reason
-from wcl_pipeline.shards import map_shards
+from wcl_pipeline.shards import map_shards, write_part
 from wcl_pipeline.steps import files
 from wcl_pipeline.steps.work import Work
 
@@ -59,28 +56,13 @@ def _clean_shard(task: tuple[int, np.ndarray], day: _Day) -> dict[str, int]:
     own = shard.is_of(day.number)
     inside = own[shard.kept]
     points = shard.points(shard.kept[inside])
-    _write(points, day.points / name)
+    write_part(points, day.points / name)
     if not inside.all():
-        _write(shard.points(shard.kept[~inside]), day.points / "margins" / name)
+        (day.points / "margins").mkdir(exist_ok=True)
+        write_part(shard.points(shard.kept[~inside]), day.points / "margins" / name)
     rejected = np.flatnonzero(own & (shard.reason != Reason.NONE))
     if len(rejected) or task[0] == 0:
-        _write(shard.rejected(rejected, day.names), day.rejected / name)
+        write_part(shard.rejected(rejected, day.names), day.rejected / name)
     counts = np.bincount(shard.reason[own], minlength=len(Reason))
     vehicles = np.count_nonzero(np.bincount(shard.records["vehicle"][shard.kept[inside]]))
     return {"vehicles": int(vehicles)} | {reason.name.lower(): int(counts[reason]) for reason in Reason}
-
-
-def _write(table: pa.Table, path: Path) -> None:
-    """Without Arrow's own schema in the file, a dictionary is read back as plain text."""
-    path.parent.mkdir(exist_ok=True)
-    aside = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    pq.write_table(
-        table,
-        aside,
-        store_schema=False,
-        compression="snappy",
-        use_dictionary=["vehicle_id", "speed_mps", "file", "reason"],
-        column_encoding={"time": "DELTA_BINARY_PACKED"},
-        write_statistics=["time"],
-    )
-    aside.replace(path)
