@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from wcl_pipeline.commands.options import printable
 from wcl_pipeline.errors import InputError, WclError
 
 COMMANDS = ("demo", "init", "inspect", "run", "backfill", "status", "ui", "sweep", "simulate")
@@ -50,7 +51,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         application()(arguments, prog_name="wcl")
     except WclError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(printable(f"Error: {error}"), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
     except SystemExit as ending:
         if ending.code == _INTERRUPTED:

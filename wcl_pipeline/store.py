@@ -64,11 +64,11 @@ class Store:
 
     def record(self, table: str, key: str | None = None) -> dict[str, Any] | None:
         """What was noted when the partition was made (`version`, `rows`, `figures`, `warnings`, `checks`)."""
-        return _read_json(self.folder(table, key) / RECORD)
+        return read_json(self.folder(table, key) / RECORD)
 
     def check_format(self) -> None:
         path = self.root / MARKER
-        found = (_read_json(path) or {}).get("format") if path.exists() else FORMAT
+        found = (read_json(path) or {}).get("format") if path.exists() else FORMAT
         if not isinstance(found, int):
             raise InputError(f"{path}: the folder's format cannot be read from it. Choose another --output.")
         if found > FORMAT:
@@ -116,20 +116,20 @@ class Store:
                 self.folder(table, key).rename(aside / table)
 
     def failure(self, key: str | None) -> Failure | None:
-        noted = _read_json(self._failure_path(key))
+        noted = read_json(self.failure_path(key))
         return Failure(**noted) if noted else None
 
     def failed_keys(self) -> list[str]:
         return sorted(path.stem for path in (self.root / "failures").glob("[0-9]*.json"))
 
     def note_failure(self, failure: Failure) -> None:
-        (self.root / "failures").mkdir(exist_ok=True)
-        write_whole(self._failure_path(failure.key), json.dumps(asdict(failure), indent=1))
+        self.failure_path(failure.key).parent.mkdir(exist_ok=True)
+        write_whole(self.failure_path(failure.key), json.dumps(asdict(failure), indent=1))
 
     def clear_failure(self, key: str | None) -> None:
-        self._failure_path(key).unlink(missing_ok=True)
+        self.failure_path(key).unlink(missing_ok=True)
 
-    def _failure_path(self, key: str | None) -> Path:
+    def failure_path(self, key: str | None) -> Path:
         return self.root / "failures" / f"{key or 'inputs'}.json"
 
 
@@ -158,7 +158,7 @@ def _flush(path: Path) -> None:
         os.fsync(file.fileno())
 
 
-def _read_json(path: Path) -> dict[str, Any] | None:
+def read_json(path: Path) -> dict[str, Any] | None:
     """None also for a damaged file: what it describes is then made again."""
     try:
         found = json.loads(path.read_text(encoding="utf-8"))

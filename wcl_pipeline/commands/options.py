@@ -23,6 +23,9 @@ Overrides = Annotated[
 ]
 Until = Annotated[str | None, typer.Option(help="Stop after the step that makes this table.", metavar="TABLE")]
 Force = Annotated[bool, typer.Option("--force", help="Redo what is current too.")]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, help="Days to run at once. Default: as cores and memory_limit allow.", metavar="N")
+]
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,11 @@ def open_study(path: Path, output: Path | None = None, overrides: Sequence[str] 
     store = Store((output or path.parent / "wcl_output").expanduser().absolute())
     store.check_format()
     return Study(path.absolute(), tuple(overrides or ()), config, store)
+
+
+def printable(text: str) -> str:
+    """Names from users' files may hold codes that a terminal would obey."""
+    return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
 
 
 def checked_month(text: str, option: str) -> str:

@@ -4,6 +4,7 @@ import errno
 import time
 import traceback
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from typing import Any
 
 import pyarrow.parquet as pq
@@ -18,6 +19,8 @@ from wcl_pipeline.steps.versions import Versions, checks_version
 from wcl_pipeline.steps.work import Work
 from wcl_pipeline.store import Failure, Store
 
+_FULL = ("No space left", "disk is full", "Disk quota exceeded", "File too large")
+
 
 class DiskFullError(WclError):
     """It ends the run: going on would plan a month without the days that did not fit."""
@@ -27,6 +30,8 @@ class DiskFullError(WclError):
 class Built:
     verdicts: list[Verdict] = field(default_factory=list)
     failure: Failure | None = None
+    records: dict[str, dict[str, Any]] = field(default_factory=dict)
+    folders: dict[str, Path] = field(default_factory=dict)
 
 
 def build(config: Config, store: Store, step: Step, key: str | None) -> Built:
@@ -53,17 +58,20 @@ def _make(config: Config, store: Store, step: Step, key: str | None, version: st
             message = " ".join(str(verdict.problem) for verdict in refusals)
             bad_input = all(verdict.blames_input for verdict in refusals)
             return Built(verdicts, Failure(step.name, key, version, message, bad_input, checks_version()))
-        records = {table: _record(work, step, table, verdicts) for table in step.tables}
+        common = {"version": version, "seconds": round(seconds, 3)}
+        records = {table: common | _record(work, step, table, verdicts, version) for table in step.tables}
         for table, record in records.items():
-            store.publish(work.out(table), table, key, {"version": version, "seconds": round(seconds, 3), **record})
+            store.publish(work.out(table), table, key, record)
     if (failure := store.failure(key)) and failure.step == step.name:
         store.clear_failure(key)
     if step.name == "report":
         forget_withdrawn(store, str(key))
-    return Built(verdicts)
+    # As they were stored, which makes every figure a plain value.
+    stored = {table: store.record(table, key) or {} for table in step.tables}
+    return Built(verdicts, None, stored, {table: store.folder(table, key) for table in step.tables})
 
 
-def _record(work: Work, step: Step, table: str, verdicts: list[Verdict]) -> dict[str, Any]:
+def _record(work: Work, step: Step, table: str, verdicts: list[Verdict], version: str) -> dict[str, Any]:
     parts = sorted(work.out(table).glob("*.parquet"))
     own = [verdict for verdict in verdicts if verdict.table == table]
     record = {
@@ -74,6 +82,9 @@ def _record(work: Work, step: Step, table: str, verdicts: list[Verdict]) -> dict
     }
     if step.by_content:
         record["content"] = digest([file_digest(part) for part in parts])
+    elif step.module == "planning":
+        # A search that meets its time limit may end elsewhere the next time, from the same inputs.
+        record["content"] = digest(version, [file_digest(part) for part in parts])
     return record
 
 
@@ -103,8 +114,8 @@ def raise_if_disk_is_full(error: BaseException, store: Store) -> None:
     """DuckDB, Arrow and SQLite each report it in their own way, and often wrapped in another error."""
     cause: BaseException | None = error
     while cause is not None:
-        said = any(words in str(cause) for words in ("No space left", "disk is full", "Disk quota exceeded"))
-        if said or getattr(cause, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+        said = any(words in str(cause) for words in _FULL)
+        if said or getattr(cause, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise DiskFullError(
                 f"{store.root}: the disk is full, or that of the temporary folder is. Free some space and run again: "
                 "what was finished is kept."

@@ -1,7 +1,7 @@
 """Who may write to an output folder. The system releases these locks when a process dies."""
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
 from filelock import ReadWriteLock, Timeout
 
@@ -20,10 +20,24 @@ def hold(store: Store, key: str | None, tell: Tell) -> Iterator[None]:
         yield
 
 
+def is_free(store: Store) -> bool:
+    """Whether no run is using any part of the folder just now."""
+    with closing(_lock_on(store, "all")) as lock:
+        try:
+            lock.acquire_write(blocking=False)
+        except Timeout:
+            return False
+    return True
+
+
+def _lock_on(store: Store, scope: str) -> ReadWriteLock:
+    (store.root / ".locks").mkdir(exist_ok=True)
+    return ReadWriteLock(store.root / ".locks" / f"{scope}.lock", is_singleton=False)
+
+
 @contextmanager
 def _lock(store: Store, scope: str, tell: Tell, shared: bool) -> Iterator[None]:
-    (store.root / ".locks").mkdir(exist_ok=True)
-    lock = ReadWriteLock(store.root / ".locks" / f"{scope}.lock", is_singleton=False)
+    lock = _lock_on(store, scope)
     acquire = lock.acquire_read if shared else lock.acquire_write
     try:
         attempts = 0

@@ -1,14 +1,16 @@
 """Bringing a study up to date: the inputs, then the days, then the months. Nothing here needs Dagster."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from wcl_pipeline.config import Config
 from wcl_pipeline.errors import InputError, WclError
 from wcl_pipeline.steps import outdated
-from wcl_pipeline.steps.build import build, raise_if_disk_is_full
+from wcl_pipeline.steps.arrivals import input_signature, note_seen, touched_months
+from wcl_pipeline.steps.build import Built, build, raise_if_disk_is_full
 from wcl_pipeline.steps.catalog import PRODUCER, STEPS, Step, grain_of, steps_until
 from wcl_pipeline.steps.fingerprints import chosen_settings, paths_in
 from wcl_pipeline.steps.locks import hold
@@ -21,11 +23,16 @@ Task = tuple[str | None, list[Step]]
 
 @dataclass(frozen=True)
 class Request:
-    """`months` is the first and the last month wanted; without it, every month that has data is."""
+    """`months` is the first and the last month wanted; without it, every month that has data is.
+
+    `day` narrows the days to one. `only_touched` narrows the months to those with a plan or with changed rows.
+    """
 
     months: tuple[str, str] | None = None
     until: str | None = None
     force: bool = False
+    day: str | None = None
+    only_touched: bool = False
 
 
 @dataclass
@@ -52,19 +59,21 @@ class Runner:
     def __init__(self, config: Config, store: Store) -> None:
         self.config = config
         self.store = store
+        self.on_step: Callable[[Step], None] = lambda step: None
+
+    def build(self, step: Step, key: str | None) -> Built:
+        self.on_step(step)
+        return build(self.config, self.store, step, key)
 
     def run(self, key: str | None, steps: list[Step]) -> Failure | None:
         for step in steps:
-            if failure := build(self.config, self.store, step, key).failure:
+            if failure := self.build(step, key).failure:
                 return failure
         return None
 
     def run_days(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Failure | None]]:
         for task in tasks:
             yield task, self.run(*task)
-
-    def finish(self) -> None:
-        """Called last, while the folder is still held."""
 
 
 class Progress:
@@ -116,6 +125,7 @@ class Update:
 
     def _run_stages(self, killed: bool) -> None:
         self._refuse_own_results_as_input()
+        files = input_signature(self.config)
         inputs_are_read = self._finish(None, "Inputs")
         removed = inputs_are_read and remove_what_has_no_data(self._versions())
         mark_outdated(self._versions())
@@ -126,29 +136,41 @@ class Update:
         finally:
             if self.outcome.built or self.outcome.failures or removed or killed or self._warehouse_is_behind():
                 refresh_warehouse(self.store)
-        self.runner.finish()
+        note_seen(self._versions(), files, self.outcome.months if self.wanted == STEPS else [])
 
     def _run_days_and_months(self) -> None:
         versions = self._versions()
         self.outcome.file_errors = versions.file_errors
         self.outcome.months = self._chosen_months(versions)
         days = [day for month in self.outcome.months for day in versions.days_of(month)]
+        days = [day for day in days if self.request.day in (None, day)]
         tasks: list[Task] = [(day, steps) for day in days if (steps := self._to_do(versions, day))]
         if tasks:
-            self.progress.show("Days", 0, len(tasks), str(tasks[0][0]))
+            self.progress.show("Days", 0, len(tasks))
         for done, (task, failure) in enumerate(self.runner.run_days(tasks), start=1):
             self._note(task, failure)
             self.progress.show("Days", done, len(tasks), str(task[0]))
         for month in self.outcome.months:
             self._finish(month, month)
+        self._compare_next_month_again()
+        excluded = {str(day) for day in self.config.demand.exclude_days}
+        self.outcome.failures = [failure for failure in self.outcome.failures if failure.key not in excluded]
+
+    def _compare_next_month_again(self) -> None:
+        """A later plan that is sound should not stand as outdated only because its list of changes is."""
+        last = max(self.outcome.months, default="")
+        later = next((month for month in self.store.keys("report") if month > last), None)
+        if later and not self.request.force and self._versions().is_current(PRODUCER["plan_evaluation"], later):
+            self._finish(later, later)
 
     def _finish(self, key: str | None, stage: str) -> bool:
         """Run what is pending, looking again after each step that may turn out to have changed nothing."""
         done: list[Step] = []
         while steps := [step for step in self._to_do(self._versions(), key) if step not in done]:
-            self.progress.show(stage, len(done), len(done) + len(steps), steps[0].name)
+            self.runner.on_step = partial(self._show_step, stage, [*done, *steps])
             batch = steps[: next((i + 1 for i, step in enumerate(steps) if step.by_content), None)]
             failure = self.runner.run(key, batch)
+            self.runner.on_step = lambda step: None
             self._note((key, batch), failure)
             if failure:
                 return False
@@ -156,6 +178,9 @@ class Update:
         if done:
             self.progress.show(stage, len(done), len(done))
         return not any(failure.key == key for failure in self.outcome.failures)
+
+    def _show_step(self, stage: str, steps: list[Step], step: Step) -> None:
+        self.progress.show(stage, steps.index(step), len(steps), step.name)
 
     def _to_do(self, versions: Versions, key: str | None) -> list[Step]:
         steps = [step for step in self.wanted if step.grain == grain_of(key)]
@@ -181,7 +206,8 @@ class Update:
 
     def _chosen_months(self, versions: Versions) -> list[str]:
         if chosen := [month for month in versions.months if self._is_wanted(month)]:
-            return chosen
+            touched = {*touched_months(versions), *self.store.keys("report")}
+            return [month for month in chosen if month in touched or not self.request.only_touched]
         if versions.months and self.request.months:
             asked = " to ".join(dict.fromkeys(self.request.months))
             cause = (

@@ -1,0 +1,110 @@
+"""A run as the terminal shows it: progress on standard error, then a summary of each month."""
+
+import shlex
+import time
+
+import typer
+from rich import progress as bars
+from rich.console import Console
+
+from wcl_pipeline.commands.options import Study, printable
+from wcl_pipeline.orchestration.runner import DagsterRunner
+from wcl_pipeline.steps.catalog import STEPS, steps_until
+from wcl_pipeline.steps.update import Outcome, Progress, Request, Update
+from wcl_pipeline.store import Store, is_day, read_json
+
+_WARNINGS_SHOWN = 6
+
+
+class Bars(Progress):
+    """A bar for each stage on a terminal, and plain lines in a log."""
+
+    def __init__(self) -> None:
+        self.console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
+        self.display = bars.Progress(
+            bars.TextColumn("{task.description:<8}"),
+            bars.BarColumn(),
+            bars.MofNCompleteColumn(),
+            bars.TimeElapsedColumn(),
+            bars.TextColumn("{task.fields[doing]}"),
+            console=self.console,
+            disable=not self.console.is_interactive,
+            refresh_per_second=4,
+        )
+        self.stages: dict[str, bars.TaskID] = {}
+
+    def tell(self, message: str) -> None:
+        self.console.print(message)
+
+    def show(self, stage: str, done: int, total: int, doing: str = "") -> None:
+        if self.display.disable:
+            self.tell(f"{stage}: {done}/{total} {doing}".rstrip())
+            return
+        if stage not in self.stages:
+            self.display.start()
+            self.stages[stage] = self.display.add_task(stage, doing="")
+        self.display.update(self.stages[stage], completed=done, total=total, doing=doing if done < total else "")
+
+    def close(self) -> None:
+        if self.stages:
+            self.display.stop()
+
+
+def run_and_tell(study: Study, request: Request, jobs: int | None = None) -> None:
+    started, progress = time.perf_counter(), Bars()
+    try:
+        outcome = Update(DagsterRunner(study.config, study.store, jobs), request, progress).run()
+    finally:
+        progress.close()
+    lines = []
+    if steps_until(request.until) == STEPS:
+        lines += [line for month in outcome.months for line in _month_lines(study.store, month)]
+        lines += _months_without_rows(request, outcome)
+    if outcome.built or outcome.months:
+        lines.append(f"{_work_done(outcome)} in {time.perf_counter() - started:.1f} s.")
+        options = [word for override in study.overrides for word in ("--set", override)]
+        command = ["wcl", "ui", str(study.path), "--output", str(study.store.root), *options]
+        lines.append(f"See every step with: {shlex.join(command)}")
+    for line in lines:
+        typer.echo(printable(line))
+    outcome.raise_problems()
+
+
+def _month_lines(store: Store, month: str) -> list[str]:
+    folder = store.folder("report", month)
+    summary = read_json(folder / "summary.json")
+    if summary is None:
+        return [f"{month}: no plan.", ""]
+    days = (store.record("month_days", month) or {})["figures"]
+    sites = (store.record("deployments", month) or {})["rows"]
+    gap = "" if summary["gap"] is None else f" (gap {summary['gap']:.1%})"
+    lines = [
+        f"{month}{' (provisional)' if days['provisional'] else ''}: {sites:,} sites, "
+        f"{summary['length_m']:,.0f} m of lane, cost {summary['cost']:,.0f}. Status {summary['status']}{gap}.",
+        f"  Supplies {summary['supply_kwh_per_day']:,.0f} of the {summary['demand_kwh_per_day']:,.0f} kWh needed a "
+        f"day. Days used: {days['days_used']} of {days['days_in_month']}.",
+        *(f"  Warning: {warning}" for warning in summary["warnings"][:_WARNINGS_SHOWN]),
+    ]
+    if more := summary["warnings"][_WARNINGS_SHOWN:]:
+        lines.append(f"  The report has {len(more)} more.")
+    return [*lines, f"  Report: {folder / 'report.html'}", ""]
+
+
+def _months_without_rows(request: Request, outcome: Outcome) -> list[str]:
+    if not request.months or not outcome.months:
+        return []
+    first, last = (int(month[:4]) * 12 + int(month[5:]) - 1 for month in request.months)
+    empty = last - first + 1 - len(outcome.months)
+    return [f"Months of the range with no GPS rows, and so no plan: {empty}."] if empty else []
+
+
+def _work_done(outcome: Outcome) -> str:
+    if not outcome.built:
+        return "Nothing was made" if outcome.failures else "Everything is up to date. Checked"
+    keys = {key for _, key in outcome.built if key}
+    days = sum(map(is_day, keys))
+    return f"Ran {_counted(len(outcome.built), 'step')} for {_counted(days, 'day')} and {_counted(len(keys) - days, 'month')}"
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
