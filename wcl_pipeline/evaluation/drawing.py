@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 INK, MUTED, RULE = "#1c2733", "#5b6875", "#e1e6eb"
-_SIZE_IN = (5.0, 3.1)
-_TEXT_PT = 10.5
+_SIZE_IN = (4.3, 2.8)
+_TEXT_PT = 10
 # Text stays text, and the same data gives the same bytes.
 _SVG: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "wcl"}
 
@@ -40,7 +40,7 @@ def _tick(value: float) -> str:
 
 def legend_above(axes: Axes) -> None:
     place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1.02), "borderaxespad": 0, "borderpad": 0}
-    axes.legend(ncols=3, frameon=False, fontsize=_TEXT_PT, labelcolor=INK, columnspacing=1.2, **place)
+    axes.legend(ncols=3, frameon=False, fontsize=_TEXT_PT, labelcolor=INK, columnspacing=1.2, handlelength=1.7, **place)
 
 
 def as_png(figure: Figure) -> bytes:

@@ -27,7 +27,7 @@ def energy_by_cost(layouts: Mapping[str, pd.DataFrame], demand_kwh: float) -> Fi
         built = cumulative_energy(sites.cost.to_numpy(float), sites.measured_kwh_per_day.to_numpy(float))
         axes.plot(built.cost, built.energy_kwh, **LINES[layout])
     axes.axhline(demand_kwh, color=MUTED, linewidth=1, label="Demand")
-    axes.set(xlim=(0, None), ylim=(0, None))
+    axes.set(xlim=(0, None), ylim=(0, 1.05 * axes.get_ylim()[1]))
     legend_above(axes)
     return figure
 

@@ -6,14 +6,15 @@ from typing import Literal
 import pandas as pd
 
 from wcl_pipeline.config import PlanSettings, SupplySettings
+from wcl_pipeline.energy.cautions import FEWEST_PASSES, MOST_WEAK
 from wcl_pipeline.evaluation import held_out
 from wcl_pipeline.evaluation.scoring import CONFIDENCE, FEWEST_DAYS, MAXFLOW, PLAN
 from wcl_pipeline.report.results import Results
 from wcl_pipeline.report.wording import amount, count, distance, large, percent, ratio
 
-FEW_PASSES = 30
 FEW_VEHICLES = 20
 _THIN_SHARE = 0.2  # of the energy, from sites with few passes
+_MUCH_OFF_MAP = 0.1  # of the rows read
 _SMALL_REGION = 0.01  # of the demand
 _NAMED_REGIONS = 3
 
@@ -54,6 +55,9 @@ def outcome(results: Results) -> list[str]:
     if supply_kwh < demand_kwh * (1 - 1e-6):
         limit = "these settings allow" if config.plan.budget is None else "these settings and the budget allow"
         said.append(f"The plan falls {amount(demand_kwh - supply_kwh)} kWh a day short of demand with what {limit}.")
+    off_map = results.points.get("off_map", 0) / sum(results.points.values())
+    if off_map > _MUCH_OFF_MAP:
+        said.append(f"Driving elsewhere, with {percent(off_map)} of the GPS points, is not counted.")
     said += _short_regions(results.balance)
     if maxflow_kwh > 0:
         said.append(
@@ -102,7 +106,7 @@ def _spread(results: Results) -> Finding:
     width = (plan.high_kwh_per_day - plan.low_kwh_per_day) / 2 / plan.measured_kwh_per_day
     return Finding(
         "good" if width <= held_out.TOLERANCE else "caution",
-        f"Other days would move the total by about {percent(width)}",
+        f"Other days could move the total by {percent(width)}",
         f"Resampling the days gives {amount(plan.low_kwh_per_day)} to {amount(plan.high_kwh_per_day)} kWh a day "
         f"({percent(CONFIDENCE)} interval). Single sites vary more. GPS and map errors come on top.",
     )
@@ -111,16 +115,19 @@ def _spread(results: Results) -> Finding:
 def _evidence(results: Results) -> Finding:
     sites, days, scale = results.sites, results.days[results.days.used], results.config.demand.fleet_scale
     vehicles = round(days.vehicles.median())
-    thin = ratio(sites.energy_kwh_per_day[sites.passes < FEW_PASSES].sum(), sites.energy_kwh_per_day.sum())
+    thin = ratio(sites.energy_kwh_per_day[sites.passes < FEWEST_PASSES].sum(), sites.energy_kwh_per_day.sum())
     text = f"The typical site was passed {count(round(sites.passes.median()), 'time')}."
     if thin > 0:
-        text += f" Sites passed under {FEW_PASSES} times give {percent(thin)} of the energy."
+        text += f" Sites passed under {FEWEST_PASSES} times give {percent(thin)} of the energy."
     if scale != 1:
         text += f" Each tracked vehicle stands for {amount(scale)}."
     few_drivers = scale > 1 and vehicles < FEW_VEHICLES
     if few_drivers:
         text += " The sites follow the habits of these few drivers, which the rest may not share."
-    weak = few_drivers or thin > _THIN_SHARE or len(days) < held_out.FEWEST_DAYS
+    sparse = results.figures["supply_curves"]["weak_share"] > MOST_WEAK
+    if sparse:
+        text += " The fixes are too far apart to show short stops."
+    weak = few_drivers or sparse or thin > _THIN_SHARE or len(days) < held_out.FEWEST_DAYS
     title = f"Based on {count(vehicles, 'vehicle')} a day over {count(len(days), 'day')}"
     return Finding("caution" if weak else "good", title, text)
 
@@ -141,10 +148,10 @@ def _search(results: Results) -> Finding:
 def _defaults(results: Results) -> list[Finding]:
     """The paper's price and power are far from those of lanes that have been built."""
     price, power_kw = results.config.plan.cost_per_m, results.config.supply.power_kw
-    notes = []
+    notes = {}
     if price == PlanSettings().cost_per_m:
-        notes.append(f"Lane is priced at {amount(price)} a metre; pilot projects have cost 1,200 to 27,000 dollars.")
+        notes["price"] = f"Lane is priced at {amount(price)} a metre; pilots have cost 1,200 to 27,000 dollars."
     if power_kw == SupplySettings().power_kw:
-        notes.append(f"Each vehicle draws {amount(power_kw)} kW; cars in pilot projects draw 19 to 25 kW.")
-    text = " ".join([*notes, "Put in your supplier's figures before you budget."])
-    return [Finding("caution", "It rests on a research paper's assumptions", text)] if notes else []
+        notes["power"] = f"Each vehicle draws {amount(power_kw)} kW; cars in pilots draw 19 to 25 kW."
+    text = " ".join([*notes.values(), "Use your supplier's figures."])
+    return [Finding("caution", f"It takes its {' and '.join(notes)} from a research paper", text)] if notes else []

@@ -14,7 +14,7 @@ MOST_ROADS = 200_000  # about 6 MB
 SPEED_BREAKS_KMH = (10, 20, 30, 45)
 SPEED_COLOURS = ("#b2182b", "#ef7445", "#f2c14e", "#a3c98b", "#5aa897")
 _STEP_DEG = 1e-5  # about a metre
-_SHORTEST_VIEW_DEG = 0.002
+_VIEW_MARGIN_DEG = 0.004
 
 
 def map_layers(results: Results) -> dict[str, Any]:
@@ -24,7 +24,7 @@ def map_layers(results: Results) -> dict[str, Any]:
     lines, known = shown.geometry.to_numpy(), shown.speed_mps.notna().to_numpy()
     lanes = results.sites.geometry.to_numpy(object)
     west, south, east, north = shapely.total_bounds(lanes if len(lanes) else lines).tolist()
-    margin = _SHORTEST_VIEW_DEG
+    margin = _VIEW_MARGIN_DEG
     return {
         "step": _STEP_DEG,
         "bounds": [[south - margin, west - margin], [north + margin, east + margin]],

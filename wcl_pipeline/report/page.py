@@ -8,6 +8,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from matplotlib.figure import Figure
 
+from wcl_pipeline.energy.cautions import FEWEST_PASSES
 from wcl_pipeline.evaluation import plots
 from wcl_pipeline.evaluation.drawing import as_svg
 from wcl_pipeline.evaluation.scoring import CONFIDENCE, MAXFLOW, PLAN
@@ -22,6 +23,7 @@ _FILTERS = (
     wording.amount,
     wording.count,
     wording.distance,
+    wording.figure,
     wording.heading,
     wording.large,
     wording.month_name,
@@ -73,7 +75,7 @@ def _templates() -> Environment:
     templates.globals.update(
         ratio=wording.ratio,
         CONFIDENCE=CONFIDENCE,
-        FEW_PASSES=answer.FEW_PASSES,
+        FEWEST_PASSES=FEWEST_PASSES,
         OTHER_COLOUR=by_region.OTHER_COLOUR,
         SPEED_BREAKS_KMH=map_layers.SPEED_BREAKS_KMH,
         FEWEST_TRAVERSALS=map_layers.FEWEST_TRAVERSALS,

@@ -2,6 +2,7 @@
 
 import calendar
 import math
+from numbers import Integral
 
 import pandas as pd
 
@@ -9,12 +10,17 @@ UNKNOWN = "–"
 _HEADINGS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
-def amount(value: float | None) -> str:
+def figure(value: float | None) -> str:
+    """With its trailing zeros, so that a column lines up."""
     if value is None or pd.isna(value):
         return UNKNOWN
     decimals = 0 if value == 0 else min(max(2 - math.floor(math.log10(abs(value))), 0), 6)
-    text = f"{value:,.{decimals}f}"
-    return text.rstrip("0").rstrip(".") if decimals else text
+    return f"{value:,.{0 if isinstance(value, Integral) else decimals}f}"
+
+
+def amount(value: float | None) -> str:
+    text = figure(value)
+    return text.rstrip("0").rstrip(".") if "." in text else text
 
 
 def large(value: float) -> str:
@@ -36,7 +42,7 @@ def percent(share: float | None, decimals: int = 0, sign: str = "") -> str:
     if 0 < share < least / 2 and not sign:
         return f"<{least:.{decimals}%}"
     if 1 - least / 2 <= share < 1 - 1e-5 and not sign:
-        return f">{1 - least:.{decimals}%}"
+        return f"{min(share, 1 - least / 10):.{decimals + 1}%}"
     return f"{share:{sign}z,.{decimals}%}"
 
 

@@ -35,7 +35,7 @@
   map.on("click popupopen", () => [map.scrollWheelZoom, map.dragging].forEach((handler) => handler.enable()));
   map.attributionControl.setPrefix("Leaflet").addAttribution(data.credit);
   L.control.scale({ imperial: false }).addTo(map);
-  ["roads", "lanes", "names", "dots"].forEach((name, at) => (map.createPane(name).style.zIndex = 410 + at));
+  ["roads", "lanes", "dots", "names"].forEach((name, at) => (map.createPane(name).style.zIndex = 410 + at));
 
   const canvas = L.canvas({ pane: "roads", padding: 0.3 });
   const road = (lines, color) => L.polyline(unpack(lines), { color, renderer: canvas, interactive: false });
@@ -45,7 +45,7 @@
 
   const regions = L.layerGroup(
     data.regions.flatMap((region) => [
-      L.polyline(unpack(region.lines), { pane: "lanes", color: colourOf("ink"), opacity: 0.6, weight: 1.2, dashArray: "6 5", interactive: false }),
+      L.polyline(unpack(region.lines), { pane: "lanes", color: colourOf("ink"), opacity: 0.45, weight: 1.2, dashArray: "6 5", interactive: false }),
       L.tooltip(region.label, { pane: "names", permanent: true, direction: "center", className: "region-name" }).setContent(element("span", region.name)),
     ]),
   );
@@ -63,6 +63,17 @@
   }
   const plan = drawSites(data.sites, "plan", "");
   const maxflow = drawSites(data.maxflow, "maxflow", "MaxFlow: ");
+
+  function hideOverlappingNames() {
+    const taken = [];
+    for (const name of map.getPane("names").children) {
+      const box = name.getBoundingClientRect();
+      const hidden = taken.some((other) => box.left < other.right && other.left < box.right && box.top < other.bottom && other.top < box.bottom);
+      name.style.visibility = hidden ? "hidden" : "";
+      if (!hidden) taken.push(box);
+    }
+  }
+  map.on("moveend", hideOverlappingNames);
 
   function fitToZoom() {
     const zoom = map.getZoom();
@@ -88,6 +99,7 @@
       bands.forEach((band, at) => band.setStyle({ color: shown ? data.speeds[at].colour : "#b4bcc5" }));
     } else {
       map[shown ? "addLayer" : "removeLayer"](layers[name]);
+      hideOverlappingNames();
     }
   }
   for (const box of document.querySelectorAll("[data-layer]")) {

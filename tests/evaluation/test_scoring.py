@@ -1,0 +1,72 @@
+"""Energy on the curves, its interval, the load, and the words of the held-out check."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from wcl_pipeline.config import SupplySettings
+from wcl_pipeline.evaluation.held_out import HeldOut, split_days
+from wcl_pipeline.evaluation.loads import peaks
+from wcl_pipeline.evaluation.scoring import cumulative_energy, intervals_kwh, site_energy_kwh
+from wcl_pipeline.queries import query
+
+SITES = pd.DataFrame({"approach_id": ["a", "unused"], "length_m": [15.0, 7.0], "lanes_equipped": [2, 1]})
+
+
+def test_a_site_gives_its_curve_once_for_each_lane():
+    curves = pd.DataFrame({"approach_id": "a", "length_m": [0, 10, 20], "measured_kwh": [0, 8, 10]})
+    assert site_energy_kwh(SITES, curves, "measured_kwh").tolist() == [18, 0]
+
+
+@pytest.mark.parametrize(("days", "least"), [(4, 0.75), (7, 0.85), (30, 0.87)])
+def test_intervals_hold_the_true_mean_about_nine_times_in_ten(days, least):
+    daily_kwh = np.random.default_rng(1).gamma(4, 25, (days, 1000))
+    low, high = intervals_kwh(daily_kwh.mean(axis=0), daily_kwh, seed=0)
+    assert least <= ((low <= 100) & (high >= 100)).mean() <= 0.93
+
+
+def test_an_interval_follows_a_shrunk_estimate_and_is_unknown_without_evidence():
+    daily_kwh = np.array([[90.0, 5, 0], [100, 5, 0], [110, 5, 0]])
+    low, high = intervals_kwh(np.array([50, 5, 1]), daily_kwh, seed=0)
+    assert [low[0], high[0], low[1], high[1]] == approx([45, 55, 5, 5])
+    assert np.isnan([low[2], high[2]]).all()
+    assert np.isnan(intervals_kwh(np.array([50, 5, 1]), daily_kwh[:2], seed=0)).all()
+
+
+def test_sites_are_built_best_value_first_after_those_that_cost_nothing():
+    built = cumulative_energy(np.array([100.0, 10, 0]), np.array([50.0, 20, 1]))
+    assert built.to_dict("list") == {"cost": [0, 0, 10, 110], "energy_kwh": [0, 1, 21, 71]}
+
+
+def test_load_follows_the_fleets_time_and_includes_losses():
+    flows = pd.DataFrame({"approach_id": ["a", "a", "a", "other"], "hour": [8, 8, 17, 3], "seconds": [10.0, 20, 10, 9]})
+    sites = SITES.assign(measured_kwh_per_day=[80.0, 19.2])
+    loads = query("site_loads", {"sites": sites, "hourly_flows": flows}, efficiency=0.8)
+    by_hour = loads.pivot(index="hour", columns="approach_id", values="load_kw")
+    assert by_hour.a[by_hour.a > 0].to_dict() == approx({8: 75, 17: 25})
+    assert by_hour.unused.tolist() == approx([1] * 24)
+    found = peaks(sites, loads, SupplySettings())
+    assert found.iloc[0].to_dict() == approx({"peak_hour": 8, "peak_kw": 75, "full_queue_kw": 2 * 3 * 100})
+
+
+def test_every_other_day_is_held_out():
+    assert split_days(["05", "01", "02", "09", "04"]) == (["01", "04", "09"], ["02", "05"])
+
+
+@pytest.mark.parametrize(
+    ("delivered_kwh", "measured_km", "source", "words"),
+    [
+        (89, 1000, "measured", "delivered 89% .* Add days or vehicles"),
+        (111, 1000, "measured", "delivered 111%"),
+        (70, 720, "measured", "drove 72% as far on those, which accounts for it"),
+        (60, 1000, "queue_model", 'supply.source = "measured"'),
+    ],
+)
+def test_a_held_out_ratio_beyond_a_tenth_is_warned_of(delivered_kwh, measured_km, source, words):
+    assert pd.Series([HeldOut(100, delivered_kwh, 1000, measured_km).warning(source)]).str.contains(words).all()
+
+
+@pytest.mark.parametrize("delivered_kwh", [91, 100, 109])
+def test_a_held_out_ratio_within_a_tenth_is_not(delivered_kwh):
+    assert HeldOut(100, delivered_kwh, 1000, 700).warning("measured") is None
