@@ -103,7 +103,8 @@ def _work_done(outcome: Outcome) -> str:
         return "Nothing was made" if outcome.failures else "Everything is up to date. Checked"
     keys = {key for _, key in outcome.built if key}
     days = sum(map(is_day, keys))
-    return f"Ran {_counted(len(outcome.built), 'step')} for {_counted(days, 'day')} and {_counted(len(keys) - days, 'month')}"
+    scope = f"{_counted(days, 'day')} and {_counted(len(keys) - days, 'month')}"
+    return f"Ran {_counted(len(outcome.built), 'step')} for {scope}"
 
 
 def _counted(number: int, noun: str) -> str:

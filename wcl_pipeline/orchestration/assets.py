@@ -1,5 +1,6 @@
 """The catalog's steps as assets: one for each table, with its checks, and a job for each grain."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any
@@ -36,7 +37,8 @@ _JOBS: dict[Grain, tuple[str, str]] = {
 
 def assets(config: Config, builder: Builder) -> list[dg.AssetsDefinition | dg.AssetSpec]:
     raw = [dg.AssetSpec(name, description=about, group_name="inputs") for name, about in _RAW_FILES.values()]
-    return [*raw, *(_asset(step, config, builder) for step in STEPS)]
+    with warnings.catch_warnings(action="ignore", category=dg.PreviewWarning):  # of checks with partitions
+        return [*raw, *(_asset(step, config, builder) for step in STEPS)]
 
 
 def asset_jobs() -> dict[Grain, Any]:
@@ -98,7 +100,7 @@ def _asset(step: Step, config: Config, builder: Builder) -> dg.AssetsDefinition:
 
 
 def _parents(step: Step, config: Config) -> list[str]:
-    """A monthly step reads much that its other inputs were made from. Leaving those edges out keeps the graph legible."""
+    """A monthly step reads much that its other inputs were made from. Without those edges the graph is legible."""
     if step.name in _RAW_FILES:
         return [_RAW_FILES[step.name][0], *step.inputs(config)]
     implied = {older for table in step.reads for older in _ancestors(table)} if step.grain == "monthly" else set()

@@ -5,11 +5,14 @@ from pathlib import Path
 from typing import Any
 
 import dagster as dg
+import yaml
 from dagster._core.definitions.asset_checks.asset_check_evaluation import AssetCheckEvaluation
+from dagster._core.instance.ref import InstanceRef
 
 from wcl_pipeline.bundled import bundled
 from wcl_pipeline.errors import WclError
 from wcl_pipeline.orchestration import metadata
+from wcl_pipeline.orchestration.event_log import PooledEventLog
 from wcl_pipeline.steps.catalog import PRODUCER
 from wcl_pipeline.steps.checks import Verdict
 from wcl_pipeline.steps.versions import Versions, today
@@ -26,22 +29,28 @@ def home_of(store: Store) -> Path:
     return store.root / "dagster"
 
 
-def open_instance(store: Store) -> dg.DagsterInstance:
+def create_home(store: Store) -> Path:
     """A new instance is set up aside, so that a killed run cannot leave half a database."""
     home = home_of(store)
     if not home.exists():
         with store.staging() as aside:
             (aside / "home").mkdir()
-            _open(aside / "home").dispose()
+            open_instance(aside / "home").dispose()
             (aside / "home").rename(home)
-    return _open(home)
+    return home
 
 
-def _open(home: Path) -> dg.DagsterInstance:
+def open_instance(home: Path) -> dg.DagsterInstance:
     if not (home / "dagster.yaml").exists():
         shutil.copyfile(bundled("dagster_home") / "dagster.yaml", home / "dagster.yaml")
     try:
-        instance = dg.DagsterInstance.from_config(str(home))
+        settings = yaml.safe_load((home / "dagster.yaml").read_bytes()) or {}
+        pooled = {"module": PooledEventLog.__module__, "class": PooledEventLog.__name__}
+        overrides = {"event_log_storage": {**pooled, "config": {"base_dir": str(home / "history" / "runs")}}}
+        names_storage = any(key.endswith("storage") for key in settings)
+        instance = dg.DagsterInstance.from_ref(
+            InstanceRef.from_dir(str(home), overrides={} if names_storage else overrides)
+        )
         instance.get_dynamic_partitions("day")  # Storages connect, and make their tables, on first use.
     except Exception as error:
         raise WclError(

@@ -1,5 +1,7 @@
 """A step that was launched from the UI. Nobody holds the folder for it, and what it reads may be out of date."""
 
+from pathlib import Path
+
 import dagster as dg
 from filelock import FileLock
 
@@ -32,7 +34,7 @@ class LoggedProgress(Progress):
 
 def run_update(source: Source, context: Context, request: Request) -> Outcome:
     """What `wcl run` does, from inside a run. Each day and month is a run of its own."""
-    runner = DagsterRunner(source.config(), source.store, instance=context.instance)
+    runner = DagsterRunner(source.config(), source.store, home=Path(context.instance.root_directory))
     return Update(runner, request, LoggedProgress(context)).run()
 
 

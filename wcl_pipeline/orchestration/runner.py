@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from wcl_pipeline.config import Config
@@ -25,20 +26,21 @@ _ROWS_OF_A_BIG_DAY = 10**6  # Such a day keeps every thread busy by itself.
 
 
 class DagsterRunner(Runner):
-    """`jobs` is how many days run at once. Without it, that follows from their number and size."""
+    """`jobs` is how many days run at once. Without it, that follows from their number and size.
 
-    def __init__(
-        self, config: Config, store: Store, jobs: int | None = None, instance: "DagsterInstance | None" = None
-    ) -> None:
+    `home` is the folder of a Dagster instance, if not the one in the output folder.
+    """
+
+    def __init__(self, config: Config, store: Store, jobs: int | None = None, home: Path | None = None) -> None:
         super().__init__(config, store)
         self.jobs = jobs
-        self.given_instance = instance
+        self.home = home
 
     @cached_property
     def instance(self) -> "DagsterInstance":
-        from wcl_pipeline.orchestration.instance import close_killed_runs, open_instance
+        from wcl_pipeline.orchestration.instance import close_killed_runs, create_home, open_instance
 
-        instance = self.given_instance or open_instance(self.store)
+        instance = open_instance(self.home or create_home(self.store))
         close_killed_runs(instance, held=True)
         return instance
 
@@ -81,7 +83,7 @@ class DagsterRunner(Runner):
             "threads": max(1, self.config.thread_count // processes),
             "memory_limit": max(5 * 10**8, self.config.memory_bytes // processes),
         }
-        shared = (self.config.model_copy(update=shares), self.store, self.instance.get_ref())
+        shared = (self.config.model_copy(update=shares), self.store, Path(self.instance.root_directory))
         pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), worker.start, shared)
         try:
             futures = {pool.submit(worker.run, *task): task for task in tasks}

@@ -10,7 +10,7 @@ import sys
 from filelock import FileLock, Timeout
 
 from wcl_pipeline.errors import InputError, WclError
-from wcl_pipeline.orchestration.instance import close_killed_runs, home_of, open_instance
+from wcl_pipeline.orchestration.instance import close_killed_runs, create_home, home_of, open_instance
 from wcl_pipeline.orchestration.source import Source
 from wcl_pipeline.steps.locks import Tell, hold, is_free
 from wcl_pipeline.store import Store
@@ -43,7 +43,7 @@ def _refuse_busy_port(port: int) -> None:
 def _prepare(store: Store, tell: Tell) -> None:
     """A run that is under way is not waited for, unless it has yet to make the instance."""
     if is_free(store) or not home_of(store).exists():
-        with hold(store, None, tell), open_instance(store) as instance:
+        with hold(store, None, tell), open_instance(create_home(store)) as instance:
             close_killed_runs(instance, held=True)
             close_killed_runs(instance, held=False)
     workspace = {"load_from": [{"python_module": _LOCATION}]}

@@ -3,11 +3,10 @@
 import multiprocessing
 import os
 import threading
-from typing import Any
-
-import dagster as dg
+from pathlib import Path
 
 from wcl_pipeline.config import Config
+from wcl_pipeline.orchestration.instance import open_instance
 from wcl_pipeline.orchestration.session import Session
 from wcl_pipeline.steps.catalog import Step
 from wcl_pipeline.steps.update import Runner
@@ -16,10 +15,10 @@ from wcl_pipeline.store import Failure, Store
 _session: Session
 
 
-def start(config: Config, store: Store, instance_ref: Any) -> None:
+def start(config: Config, store: Store, home: Path) -> None:
     global _session
     threading.Thread(target=_die_with_parent, daemon=True).start()
-    _session = Session(Runner(config, store), dg.DagsterInstance.from_ref(instance_ref))
+    _session = Session(Runner(config, store), open_instance(home))
 
 
 def run(day: str | None, steps: list[Step]) -> Failure | None:

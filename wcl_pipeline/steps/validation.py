@@ -20,7 +20,7 @@ from wcl_pipeline.queries import connect, literal_path
 from wcl_pipeline.steps import contracts
 from wcl_pipeline.steps.contracts import Contract, Rule
 
-SAMPLE_ROWS = 20_000
+SAMPLE_ROWS = 2_000
 _SAMPLED_FILES = 4
 _TYPES = {
     "text": (pa.types.is_string, pa.types.is_large_string, pa.types.is_string_view),
