@@ -10,7 +10,7 @@ import shapely
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.network.attributes import directions, first_column, roads_of
 from wcl_pipeline.network.layers import texts
-from wcl_pipeline.network.road_map import METRES_A_DEGREE, RoadMap
+from wcl_pipeline.network.road_map import METRES_A_DEGREE, RoadMap, count_arms
 from wcl_pipeline.network.signals import add_signals
 from wcl_pipeline.network.tags import signal_of
 from wcl_pipeline.network.ways import BACKWARD, BOTH_WAYS, FORWARD, Ways, road_map_of
@@ -36,7 +36,7 @@ def map_of_lines(lines: pd.DataFrame, nodes: pd.DataFrame | None = None, source:
     """
     warnings = []
     if skipped := lines.attrs.get("skipped"):
-        warnings.append(f"{source}: {skipped:,} features are not lines, and were left out.")
+        warnings.append(f"{source}: {skipped:,} features have no readable line, and were left out.")
     lines = lines.rename(columns=lambda name: re.sub(r"\s+", "_", name))
     ends = _end_ids(lines, source)
     lines = lines.assign(way_id=_way_ids(lines, ends))
@@ -132,7 +132,7 @@ def _joined(end_nodes: np.ndarray, node_places: np.ndarray) -> np.ndarray:
 
     Two roads that both run on through one place stay apart: one is a bridge over the other.
     """
-    arms = np.bincount(np.unique(np.sort(end_nodes, axis=1), axis=0).ravel())
+    arms = count_arms(pd.DataFrame(end_nodes, columns=["from_node", "to_node"]), len(node_places))
     place = pd.factorize(node_places)[0]
     busiest = pd.Series(arms).groupby(place).idxmax().to_numpy()[place]
     return np.where(arms == 1, busiest, np.arange(len(arms)))[end_nodes]

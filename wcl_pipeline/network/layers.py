@@ -3,6 +3,7 @@
 import codecs
 import mmap
 import re
+import struct
 import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -26,6 +27,9 @@ _DIMENSION = {"points": 0, "lines": 1, "polygons": 2}
 _TYPE_WORDS = {"points": ("Point",), "lines": ("Line", "Curve"), "polygons": ("Polygon", "Surface")}
 _USUAL_NAMES = {"points": ("nodes", "signals"), "lines": ("edges", "roads"), "polygons": ("regions",)}
 _DAMAGED = (DataSourceError, DataLayerError, ValueError, LookupError, OSError, shapely.errors.GEOSException)
+_SHP_HEADER_BYTES = 100
+_NO_CODE_PAGE = (0, 0x57)
+_MOST_WORDS = 0.8  # the rest may be cut in mid-character by a field's width
 _HARMLESS = ("Several features with id", "Non closed ring", "Measured (M)", "winding order", "file extension")
 _LINKED_CRS = re.compile(rb'"crs"\s*:\s*\{[^}]{0,500}"(?:href|url)"', re.IGNORECASE)
 
@@ -95,8 +99,11 @@ def _dataset(file: Path, file_format: str, folder: Path, source: str) -> str:
         parts = {part.suffix.lower(): part for part in file.parent.iterdir() if part.stem == file.stem}
         if missing := [suffix for suffix in (".shx", ".dbf") if suffix not in parts]:
             raise InputError(f"{source}: {file.stem}{missing[0]} is missing. Keep all of a shapefile's parts together.")
+        _check_whole(file, parts[".shx"], parts[".dbf"])
         for suffix in parts.keys() & {".shx", ".dbf", ".prj", ".cpg"}:
             _link(parts[suffix], target.with_suffix(suffix))
+        if ".cpg" not in parts and (encoding := _undeclared_encoding(parts[".dbf"])):
+            target.with_suffix(".cpg").write_text(encoding)
     head = first_bytes(file, 2)
     if file_format == "geojson" and head in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
         target.write_text(file.read_text(encoding="utf-16"), encoding="utf-8")
@@ -111,6 +118,30 @@ def _dataset(file: Path, file_format: str, folder: Path, source: str) -> str:
     return f"{'GeoJSONSeq' if one_a_line else 'GeoJSON'}:{target}"
 
 
+def _check_whole(shapes: Path, index: Path, table: Path) -> None:
+    """GDAL reads a shapefile that is cut short without complaint, so its parts are held to their own headers."""
+    for part in (shapes, index):
+        if part.stat().st_size < max(2 * int.from_bytes(first_bytes(part, 28)[24:]), _SHP_HEADER_BYTES):
+            raise ValueError(f"{part.name} is shorter than its header says")
+    rows, header_bytes, row_bytes = struct.unpack("<4xIHH", first_bytes(table, 12).ljust(12, b"\xff"))
+    if table.stat().st_size < header_bytes + rows * row_bytes:
+        raise ValueError(f"{table.name} is shorter than its header says")
+    if rows != (2 * int.from_bytes(first_bytes(index, 28)[24:]) - _SHP_HEADER_BYTES) // 8:
+        raise ValueError(f"{table.name} does not have one row for each shape")
+
+
+def _undeclared_encoding(table: Path) -> str | None:
+    """UTF-8 or GBK where a .dbf names no code page and its text is plainly one of those. GDAL would take Latin-1."""
+    head = first_bytes(table, 1 << 22)
+    words = re.findall(rb"[a-z]?[\x80-\xff]+[a-z]?", head[int.from_bytes(head[8:10], "little") :])
+    if not words or head[29] not in _NO_CODE_PAGE:
+        return None
+    if np.mean([word.decode("utf-8", "ignore").encode() == word for word in words]) >= _MOST_WORDS:
+        return "UTF-8"
+    # Accents stand singly among plain letters; Chinese comes in pairs of high bytes.
+    return "CP936" if np.mean([min(word) > 127 and len(word) % 2 == 0 for word in words]) >= _MOST_WORDS else None
+
+
 def _link(file: Path, target: Path) -> None:
     try:
         target.symlink_to(file.absolute())
@@ -121,7 +152,7 @@ def _link(file: Path, target: Path) -> None:
 def _read(dataset: str, name: str, kind: Kind, source: str) -> pd.DataFrame:
     try:
         meta, _, wkb, columns = pyogrio.raw.read(dataset, layer=name, force_2d=True, datetime_as_string=True)
-    except UnicodeDecodeError:
+    except (UnicodeDecodeError, UnboundLocalError):  # pyogrio raises the second for such text in a .prj file
         raise InputError(
             f"{source}: its text is not UTF-8. Save it as UTF-8, or name a shapefile's encoding in its .cpg file."
         ) from None

@@ -132,9 +132,10 @@ def _banned_turns(road_map: RoadMap, restrictions: list[Restriction]) -> tuple[n
     way_of, node_ids = edges.way_id.to_numpy(), road_map.nodes.node_id.to_numpy().astype(np.int64)
     tails, heads = node_ids[edges.from_node], node_ids[edges.to_node]
     vias = [node for restriction in restrictions for node in restriction.via_nodes]
-    arriving, leaving = defaultdict(list), defaultdict(list)
+    arriving: dict[int | None, list[int]] = defaultdict(list)
+    leaving: dict[int | None, list[int]] = defaultdict(list)
     for ends, at_node in ((heads, arriving), (tails, leaving)):
-        for edge in np.flatnonzero(np.isin(ends, vias)):
+        for edge in np.flatnonzero(np.isin(ends, vias)).tolist():
             at_node[ends[edge]].append(edge)
 
     known_ways, unapplied = set(way_of.tolist()), 0

@@ -16,7 +16,7 @@ from wcl_pipeline.network.graph import RoadNetwork
 OUTSIDE = "(outside)"
 WHOLE_CITY = "city"
 MAX_REGIONS = 5000
-_NAME_FIELDS = ("region", "name", "name_en", "district", "zone", "label")
+_NAME_FIELDS = ("name", "region", "name_en", "district", "zone", "label")
 _MARGIN_M = 200
 _SLIVER = 1e-3  # of a region's area: neighbours' borders seldom agree exactly
 
@@ -37,7 +37,7 @@ def read_regions(path: Path, name_field: str | None) -> tuple[pd.DataFrame, list
 
     layer, source, warnings = read_layer(path, "polygons"), path.name, []
     if skipped := layer.attrs["skipped"]:
-        warnings.append(f"{source}: {skipped:,} features are not polygons, and were left out.")
+        warnings.append(f"{source}: {skipped:,} features have no readable polygon, and were left out.")
     names, shapes = _names(layer, name_field, source, warnings), layer.geometry.to_numpy().copy()
     invalid = ~shapely.is_valid(shapes)
     if invalid.any():
@@ -72,7 +72,8 @@ def _names(layer: pd.DataFrame, name_field: str | None, source: str, warnings: l
     numbered = "region_" + pd.Series(layer.index + 1, layer.index).astype(str)
     if name_field is not None and name_field.strip().lower() not in fields:
         raise InputError(
-            f"{source}: it has no field {name_field!r}. Set regions.name_field to one of: {', '.join(fields) or 'none'}."
+            f"{source}: it has no field {name_field!r}. "
+            f"Set regions.name_field to one of: {', '.join(fields) or 'none'}."
         )
     named = [field for field in (*_NAME_FIELDS, *(f for f in fields if "name" in f)) if field in fields]
     distinct = [f for f in fields if layer[f].dtype == "str" and layer[f].nunique() == len(layer)]
@@ -82,7 +83,7 @@ def _names(layer: pd.DataFrame, name_field: str | None, source: str, warnings: l
         return numbered
     if name_field is None and field not in ("region", "name"):
         warnings.append(f"{source}: the regions are named by the field {field!r}. Set regions.name_field to change it.")
-    names = texts(layer[field])
+    names = texts(layer[field]).str.normalize("NFC")
     if (names == OUTSIDE).any():
         raise InputError(f"{source}: the name {OUTSIDE} is kept for roads in no region. Rename that region.")
     if unnamed := (names == "").sum():

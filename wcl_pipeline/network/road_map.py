@@ -56,6 +56,13 @@ def line_lengths_m(lines: np.ndarray) -> np.ndarray:
     return np.maximum(shapely.length(lines), SHORTEST_EDGE_M)
 
 
+def count_arms(edges: pd.DataFrame, nodes: int) -> np.ndarray:
+    """For each node, the number of others that these edges join it to."""
+    tail, head = edges.from_node.to_numpy(np.int64), edges.to_node.to_numpy(np.int64)
+    links = np.unique(np.minimum(tail, head) * nodes + np.maximum(tail, head))
+    return np.bincount(np.r_[links // nodes, links % nodes], minlength=nodes)
+
+
 def bearings_deg(lines: np.ndarray, from_m: np.ndarray | float, to_m: np.ndarray | float) -> np.ndarray:
     """The compass direction of each line between two distances along it."""
     behind, ahead = (shapely.line_interpolate_point(lines, np.maximum(at_m, 0)) for at_m in (from_m, to_m))

@@ -42,9 +42,10 @@ class Sheet:
     def numbers(self, name: str, low: float, high: float) -> pd.Series:
         """NaN where the cell is empty."""
         text = self.text(name)
-        plain = text.str.replace(",", ".").str.replace("−", "-")
+        plain = text.str.normalize("NFKC").str.replace(",", ".").str.replace("−", "-")
         values = pd.to_numeric(plain, errors="coerce").astype(float)
-        self.refuse((text != "") & ~values.between(low, high), f"{name} must be a number from {low:g} to {high:g}.")
+        if (wrong := (text != "") & ~values.between(low, high)).any():
+            self.refuse(wrong, f"{name} must be a number from {low:g} to {high:g}, not {text[wrong].iloc[0][:40]!r}.")
         return values
 
     def refuse(self, wrong: pd.Series, reason: str) -> None:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from shapely.ops import substring
 
 from wcl_pipeline.errors import InputError
-from wcl_pipeline.network.road_map import TRAFFIC_SIGNAL, RoadMap
+from wcl_pipeline.network.road_map import TRAFFIC_SIGNAL, RoadMap, count_arms
 from wcl_pipeline.network.sheets import read_sheet
 from wcl_pipeline.network.ways import position_id
 
@@ -37,7 +37,7 @@ def add_signals(road_map: RoadMap, lon: ArrayLike, lat: ArrayLike, source: str) 
     points, edges = shapely.points(np.nan_to_num(xy, posinf=1e9, neginf=-1e9)), road_map.edges
     places, streets = shapely.points(road_map.node_xy), edges[~edges.minor]
     everywhere = np.arange(len(places))
-    choices = [(everywhere, _ON_NODE_M), (_junctions(streets), SNAP_M)]
+    choices = [(everywhere, _ON_NODE_M), (np.flatnonzero(count_arms(streets, len(places)) >= 3), SNAP_M)]
     choices += [(everywhere, SNAP_M)] * (road_map.format == "sumo")
     marked: list[int] = []
     for nodes, reach_m in choices:
@@ -63,11 +63,6 @@ def add_signals(road_map: RoadMap, lon: ArrayLike, lat: ArrayLike, source: str) 
     return _marked(road_map, marked + inner)
 
 
-def _junctions(edges: pd.DataFrame) -> np.ndarray:
-    links = np.unique(np.sort(edges[["from_node", "to_node"]].to_numpy(), axis=1), axis=0)
-    return np.flatnonzero(np.bincount(links.ravel()) >= 3)
-
-
 def _marked(road_map: RoadMap, marked: list[int]) -> RoadMap:
     nodes, edges = road_map.nodes.copy(), road_map.edges
     new = np.intersect1d(marked, np.flatnonzero(nodes.signal == 0))
@@ -90,7 +85,8 @@ def _cut(road_map: RoadMap, cuts: dict[int, list[shapely.Point]]) -> tuple[RoadM
         apart_m, node = min((abs(at_m - known_m), node) for known_m, node in known)
         if apart_m > _ON_NODE_M:
             node, place = len(nodes) + len(added), lines[edge].interpolate(at_m)
-            added.append((position_id(*road_map.projection.to_degrees(place.x, place.y)), place.x, place.y, 0))
+            lon, lat = road_map.projection.to_degrees(place.x, place.y)
+            added.append((position_id(float(lon), float(lat)), place.x, place.y, 0))
             back = np.flatnonzero((tails == heads[edge]) & (heads == tails[edge]))
             for each in [edge, *back[shapely.distance(lines[back], place) < _ON_NODE_M]]:
                 stops[each].append((lines[each].project(place), node))

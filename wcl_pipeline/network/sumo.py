@@ -166,7 +166,8 @@ def _to_degrees(net: _Net, xy: np.ndarray, source: str) -> tuple[np.ndarray, np.
             f"{source}: the network has no geo-reference (projParameter in <location>), so GPS cannot be placed on it. "
             "Build it from a real map with netconvert, or give <location> its projParameter and netOffset."
         ) from None
-    return projection(*(xy - _points(net.location["netOffset"])[0]).T, inverse=True)
+    x, y = (xy - _points(net.location["netOffset"])[0]).T
+    return projection(x, y, inverse=True)
 
 
 def _road_map(net: _Net, source: str, warnings: tuple[str, ...]) -> RoadMap:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 from wcl_pipeline.network.road_map import CROSSING_SIGNAL, NO_SIGNAL, TRAFFIC_SIGNAL
@@ -98,6 +99,7 @@ def _has_contraflow(tags: Tags) -> bool:
     return exempt or any(tags.get(key) == "opposite_lane" for key in ("busway", "busway:left", "busway:right"))
 
 
+@lru_cache(maxsize=1024)
 def _count(text: str | None) -> int | None:
     """The smallest of the counts in a value such as `2;3`: those lanes run the whole length."""
     counts = [int(float(number)) for number in re.findall(r"-?[0-9]{1,6}(?:\.[0-9]+)?", text)] if text else []

@@ -43,6 +43,8 @@ def read_signal_timings(path: Path, approaches: pd.DataFrame, projection: Projec
     timings = timings.sort_values("approach_id", ignore_index=True)
     unfit = f"{sheet.source}: {unused.sum():,} rows fit no signal of the map, and were not used"
     timings.attrs["warnings"] = [f"{unfit} (the first is {unused.idxmax()}). {advice}"] if unused.any() else []
+    if rows.empty:
+        timings.attrs["warnings"] = [f"{sheet.source}: it has a header but no rows, so it gives no signal its times."]
     return timings
 
 

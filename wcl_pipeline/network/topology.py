@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from wcl_pipeline.network.road_map import RoadMap, bearings_deg, line_lengths_m
+from wcl_pipeline.network.road_map import RoadMap, bearings_deg, count_arms, line_lengths_m
 
 _BEARING_OVER_M = 15.0
 
@@ -34,6 +34,10 @@ class Topology:
         self.end_deg: list[float] = bearings_deg(lines, length_m - _BEARING_OVER_M, length_m).tolist()
         self.leaving = _edges_by_node(edges.from_node.to_numpy(), len(nodes))
         self.arriving = _edges_by_node(edges.to_node.to_numpy(), len(nodes))
+        self._arms = {
+            True: count_arms(edges, len(nodes)).tolist(),
+            False: count_arms(edges[~edges.minor], len(nodes)).tolist(),
+        }
 
     def edges_at(self, node: int) -> list[int]:
         return self.leaving[node] + self.arriving[node]
@@ -43,7 +47,7 @@ class Topology:
 
     def arms(self, node: int, *, minor: bool = True) -> int:
         """The number of roads that meet at a node, with or without the minor ones."""
-        return len({self.far_end(edge, node) for edge in self.edges_at(node) if minor or not self.minor[edge]})
+        return self._arms[minor][node]
 
     def is_one_way(self, edge: int) -> bool:
         """A contraflow bus lane does not make a street two-way."""
