@@ -4,12 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import minimize_scalar
 
 from wcl_pipeline.traffic.scale import BIN_M, PAST_M, STOP_PAST_M
 
 REFERENCE_M = 40.0
 FEWEST_APPROACHES = 20
+
+_SHARPENINGS = 20
+_PAST_THE_LINE = 0.05  # how likely a vehicle is to stand past the line, against before it
 
 
 @dataclass(frozen=True)
@@ -30,15 +34,36 @@ def observed_seconds(dwell: pd.DataFrame, lines: pd.DataFrame, lengths_m: pd.Dat
     dwell, rows = dwell[rows >= 0], rows[rows >= 0]
     bins = ((dwell.position_m.to_numpy() + PAST_M) / BIN_M).astype(int)
 
-    def between(column: str, near_m: np.ndarray, far_m: np.ndarray) -> np.ndarray:
-        totals = np.zeros((len(lines), bins.max(initial=0) + 2))
-        np.add.at(totals, (rows, bins + 1), dwell[column].to_numpy())
-        totals = totals.cumsum(axis=1)
-        return _read_off(totals, far_m) - _read_off(totals, near_m)
-
+    moving_s, standing_s = np.zeros((2, len(lines), bins.max(initial=0) + 2))
+    np.add.at(moving_s, (rows, bins), dwell.moving_s.to_numpy())
+    np.add.at(standing_s, (rows, bins), dwell.standing_s.to_numpy())
+    standing_s = _sharpen(standing_s, line_m, lines.blur_m.to_numpy().max(initial=0))
     ends_m = line_m + lengths_m.to_numpy()
-    seconds = between("moving_s", line_m, ends_m) + between("standing_s", line_m - STOP_PAST_M, ends_m)
+    seconds = _between(moving_s, line_m, ends_m) + _between(standing_s, line_m - STOP_PAST_M, ends_m)
     return np.where(lengths_m > 0, np.maximum(seconds, 0), 0.0)
+
+
+def _sharpen(standing_s: np.ndarray, line_m: np.ndarray, blur_m: float) -> np.ndarray:
+    """Undo the GPS scatter that smears the head of a queue over the far end of a short lane (Richardson-Lucy).
+
+    It moves seconds by a few metres and keeps their sum.
+    """
+    if not blur_m:
+        return standing_s
+
+    def blurred(profile: np.ndarray) -> np.ndarray:
+        return gaussian_filter1d(profile, blur_m / BIN_M, axis=1)
+
+    positions_m = (np.arange(standing_s.shape[1]) + 0.5) * BIN_M - PAST_M
+    sharp = np.where(positions_m > line_m, 1.0, _PAST_THE_LINE)
+    for _ in range(_SHARPENINGS):
+        sharp *= blurred(standing_s / (blurred(sharp) + 1e-12))
+    return sharp
+
+
+def _between(seconds: np.ndarray, near_m: np.ndarray, far_m: np.ndarray) -> np.ndarray:
+    totals = np.pad(seconds, ((0, 0), (1, 0))).cumsum(axis=1)
+    return _read_off(totals, far_m) - _read_off(totals, near_m)
 
 
 def _read_off(totals: np.ndarray, position_m: np.ndarray) -> np.ndarray:

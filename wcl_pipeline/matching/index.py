@@ -22,6 +22,7 @@ EDGE = np.dtype(
         ("start_x", "f4"),
         ("start_y", "f4"),
         ("twin", "i4"),  # the same street in the other direction, or -1
+        ("signal", "i4"),  # 1 if it is the last edge of an approach
         ("first_turn", "i4"),
         ("end_turn", "i4"),
         ("first_segment", "i4"),
@@ -64,7 +65,7 @@ def build_index(network: RoadNetwork, radius_m: float) -> RoadIndex:
     edges = np.zeros(len(network.length_m), EDGE)
     edges["length_m"] = network.length_m
     edges["start_x"], edges["start_y"] = network.shape_xy[network.shape_start[:-1]].T
-    edges["twin"] = _twins(network)
+    edges["twin"], edges["signal"] = _twins(network), (network.edge_approach >= 0) & (network.edge_end_m == 0)
     segments = _segments(network)
     bounds = np.searchsorted(segments["edge"], np.arange(len(edges) + 1))
     edges["first_segment"], edges["end_segment"] = bounds[:-1], bounds[1:]

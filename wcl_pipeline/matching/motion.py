@@ -6,13 +6,13 @@ import numpy as np
 
 from wcl_pipeline.kernels import kernel
 from wcl_pipeline.matching.index import RoadIndex
+from wcl_pipeline.matching.parking import mark_parking
 from wcl_pipeline.matching.places import Fixes
 from wcl_pipeline.matching.routes import leg_end_m, place_fixes
 from wcl_pipeline.matching.stops import (
     CRUISE_MPS,
     MOVING,
     find_stops,
-    mark_parking,
     never_reverse,
     seconds_from_rest,
     speed_between,
@@ -21,6 +21,8 @@ from wcl_pipeline.traffic.scale import WEAK_GAP_S
 
 KNOTS_PER_FIX = 4
 FASTEST_DEPARTURE_MPS = 30.0
+HARDEST_MPS2 = 4.0
+STRAIGHT_M = 15.0
 
 # `state`, `fixes` (of a stop) and `gap_s` (between the fixes on either side) describe the stretch that the knot begins.
 KNOT = np.dtype([("time_s", "f8"), ("route_m", "f8"), ("gap_s", "f4"), ("fixes", "i2"), ("state", "i2")])
@@ -58,7 +60,7 @@ def follow_trips(
         route_m = scratch.route_m[: len(members)]
         never_reverse(route_m, scratch.block_ends)
         seen = scratch.seen[: find_stops(fixes, members, route_m, scratch.still, scratch.seen)]
-        mark_parking(seen, max_wait_s)
+        mark_parking(index, route, seen, max_wait_s)
         _locate_fixes(route, seen, members, fix_edges, fix_offsets_m)
         trip["first_knot"] = count
         count += _draw_knots(seen, knots[count:])
@@ -103,6 +105,8 @@ def _draw_knots(seen: np.ndarray, knots: np.ndarray) -> int:
                 count = _add_knot(knots, count, leave_s + slow_s, here["route_m"] + slow_m, gap_s)
             else:
                 count = _add_knot(knots, count, arrive_s - slow_s, after["route_m"] - slow_m, gap_s)
+        elif not starts and gap_s <= WEAK_GAP_S:
+            count = _add_bends(knots, count, seen, number)
     return _add_knot(knots, count, seen[-1]["last_s"], seen[-1]["route_m"], 0.0)
 
 
@@ -120,7 +124,38 @@ def _standing_between(seen: np.ndarray, number: int) -> float:
         cruise_mps = max(cruise_mps, speed_between(seen[number - 1], here))
     if after["state"] == MOVING and number + 2 < len(seen):
         cruise_mps = max(cruise_mps, speed_between(after, seen[number + 2]))
-    return max(gap_s / stops - seconds_from_rest(distance_m / stops, cruise_mps), 0.0)
+    driving_s = seconds_from_rest(distance_m / stops, cruise_mps)
+    speed_mps = (here if here["state"] == MOVING else after)["speed_mps"]
+    if stops == 1 and speed_mps > 0:
+        # Whoever is this fast this near to a stop brakes or starts harder than usual.
+        driving_s = min(driving_s, max(2 * distance_m / speed_mps, speed_mps / HARDEST_MPS2))
+    return max(gap_s / stops - driving_s, 0.0)
+
+
+@kernel
+def _add_bends(knots: np.ndarray, count: int, seen: np.ndarray, number: int) -> int:
+    """Between two moving fixes, follow a cubic that leaves and arrives at their speeds, if it is far from straight."""
+    here, after = seen[number], seen[number + 1]
+    gap_s, distance_m = after["first_s"] - here["last_s"], after["route_m"] - here["route_m"]
+    # How much further than the real distance each speed would have gone. The bound keeps the cubic from turning back.
+    leaving_m = min(_speed_at(seen, number) * gap_s - distance_m, 2 * distance_m)
+    arriving_m = min(_speed_at(seen, number + 1) * gap_s - distance_m, 2 * distance_m)
+    if max(abs(leaving_m), abs(arriving_m)) > STRAIGHT_M:
+        for share in (1 / 3, 2 / 3):
+            bend_m = share * (1 - share) * ((1 - share) * leaving_m - share * arriving_m)
+            route_m = here["route_m"] + share * distance_m + bend_m
+            count = _add_knot(knots, count, here["last_s"] + share * gap_s, route_m, gap_s)
+    return count
+
+
+@kernel
+def _speed_at(seen: np.ndarray, number: int) -> float:
+    """The tracker's speed, or else the harmonic mean of the speeds on either side."""
+    if seen[number]["speed_mps"] >= 0:
+        return seen[number]["speed_mps"]
+    before, after = max(number, 1), min(number, len(seen) - 2)
+    arriving, leaving = speed_between(seen[before - 1], seen[before]), speed_between(seen[after], seen[after + 1])
+    return 2 * arriving * leaving / max(arriving + leaving, 1e-9)
 
 
 @kernel

@@ -11,13 +11,14 @@ STANDING_MPS = 1.0
 STILL_WINDOW_S = 8.0
 STILL_M = 8.0
 SAME_STOP_M = 12.0
-RANK_M = 60.0
 ACCELERATION_MPS2 = 1.8
 CRUISE_MPS = 12.0
 DENSE_S = 20.0
 
 # A stop, or a single fix of a moving vehicle.
-SIGHTING = np.dtype([("route_m", "f8"), ("first_s", "f8"), ("last_s", "f8"), ("fixes", "i4"), ("state", "i4")])
+SIGHTING = np.dtype(
+    [(name, "f8") for name in ("route_m", "first_s", "last_s", "speed_mps")] + [("fixes", "i4"), ("state", "i4")]
+)
 
 
 @kernel
@@ -64,6 +65,7 @@ def find_stops(fixes: Fixes, members: np.ndarray, route_m: np.ndarray, still: np
             count += 1
             last["route_m"], last["first_s"], last["fixes"] = route_m[number], fixes.time_s[fix], 1
             last["state"] = STANDING if still[number] else MOVING
+            last["speed_mps"] = fixes.speed_mps[fix] if speeds else np.nan
         last["last_s"] = fixes.time_s[fix]
     if not speeds:
         _infer_brief_stops(seen[:count])
@@ -114,31 +116,3 @@ def _infer_brief_stops(seen: np.ndarray) -> None:
             starting_s = seconds_from_rest(after["route_m"] - here["route_m"], CRUISE_MPS)
             if braking_s < here["first_s"] - before["last_s"] and starting_s < after["first_s"] - here["last_s"]:
                 here["state"] = STANDING
-
-
-@kernel
-def mark_parking(seen: np.ndarray, max_wait_s: float) -> None:
-    """A stop is no queue if it is too long, is one of a slow shuffle as at a taxi rank, or ends or begins the trip."""
-    last, marked = 0, 0
-    for number, here in enumerate(seen):
-        if here["state"] == MOVING:
-            continue
-        if here["last_s"] - here["first_s"] > max_wait_s or number == 0 or number == len(seen) - 1:
-            here["state"] = PARKED
-        last = max(last, number)
-        while last + 1 < len(seen) and seen[last + 1]["route_m"] - here["route_m"] < RANK_M:
-            last += 1
-        if _seconds_in_short_stops(seen[number : last + 1], max_wait_s) > 2 * max_wait_s:
-            for other in seen[max(number, marked) : last + 1]:
-                other["state"] = MOVING if other["state"] == MOVING else PARKED
-            marked = last
-
-
-@kernel
-def _seconds_in_short_stops(seen: np.ndarray, max_wait_s: float) -> float:
-    """Long stops are left out, so that parking near a light does not disqualify the wait at it."""
-    seconds = seen[-1]["last_s"] - seen[0]["first_s"]
-    for here in seen:
-        if here["last_s"] - here["first_s"] > max_wait_s:
-            seconds -= here["last_s"] - here["first_s"]
-    return seconds

@@ -102,7 +102,7 @@ class Evidence:
 
     def _passed(self, lines: pd.DataFrame) -> pd.DataFrame:
         passed = self.approaches[self.approaches.approach_id.isin(self.flows.approach_id[self.flows.passes > 0])]
-        return passed.merge(lines[["approach_id", "line_m", "room_m"]], on="approach_id")
+        return passed.merge(lines[["approach_id", "line_m", "room_m", "blur_m"]], on="approach_id")
 
     def _lane_kwh(self, seconds: np.ndarray, lanes: np.ndarray) -> np.ndarray:
         scale = self.config.demand.fleet_scale * self.config.supply.kwh_per_second / len(self.days)

@@ -12,6 +12,7 @@ SHORTEST_S, LONGEST_S = 30.0, 240.0
 BLOCK_S = 3 * 3600
 SAME_GREEN_S = 25.0
 FALSE_ALARM = 0.001  # the chance that random departures are given a cycle
+MULTIPLE_ALARM = 1e-5
 LEAST_COHERENCE = 0.12  # an actuated signal has a faint echo of its neighbours' cycle
 
 _SIZE = 2**17
@@ -51,11 +52,25 @@ class Rhythm:
         place = int(self.cosines.argmax())
         if self.chance(place) * _TRIALS > FALSE_ALARM or self.coherence(place) < LEAST_COHERENCE:
             return None
-        for divisor in (3, 2):
-            slower = round(_BAND[place] / divisor) - _BAND[0]
-            if slower >= 0 and self.cosines[slower] > 0.6 * self.cosines[place]:
+        return place
+
+    def fundamental(self, place: int) -> int:
+        """The longest multiple of a cycle that stands out too: sharp departures beat as hard at a half or a third."""
+        for multiple in (4, 3, 2):
+            slower = round(_BAND[place] / multiple) - _BAND[0]
+            if (
+                slower >= 0
+                and self.chance(slower) < MULTIPLE_ALARM
+                and self.cosines[slower] > 0.5 * self.cosines[place]
+            ):
                 return slower
         return place
+
+
+def is_harmonic(place: int, other: int) -> bool:
+    """Whether one cycle is the other, or a whole multiple of it."""
+    ratio = max(_BAND[place], _BAND[other]) / min(_BAND[place], _BAND[other])
+    return bool(abs(ratio / round(ratio) - 1) < 0.01)
 
 
 def cycle_at(place: int) -> float:

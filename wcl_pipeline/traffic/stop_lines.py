@@ -16,13 +16,14 @@ from wcl_pipeline.network.projection import Projection
 from wcl_pipeline.traffic.scale import STOP_PAST_M
 
 FEWEST_STOPS = 5
-BEHIND_LINE_M = 1.5  # from the line back to the first vehicle's tracker
+BEHIND_LINE_M = 4.5  # from the line back to the first vehicle's tracker: a gap, and half a car
+CONFIRMS_M = 8.0  # a head up to this far behind a simulated network's own line agrees with it
 CAUTION = 0.25  # a lane that ends short of the first vehicle loses the longest waits, so err toward the junction
 
 _HEADS_M = np.arange(-8, 60.1, 0.5)
 _POSITIONS_M = np.arange(-STOP_PAST_M, 121.0)
 _THINNING = (0.15, 0.35, 0.55, 0.7, 0.82, 0.92)  # the stops at one place in the queue over those at the place before
-_BLURS_M = (2.0, 3.0, 4.0, 5.5, 7.5, 10.0)
+_BLURS_M = (1.0, 2.0, 3.0, 4.0, 5.0, 6.5, 8.0, 10.0)
 _ELSEWHERE = 0.12  # stops for another reason: a fare, a turn, a pedestrian
 _MOST_WEIGHT = 200  # GPS errors repeat at one place, so more stops than this add no certainty
 
@@ -35,20 +36,25 @@ def learn_stop_lines(approaches: pd.DataFrame, stops: pd.DataFrame, spacing_m: f
     np.add.at(counts, (rows, (near.position_m.to_numpy() - _POSITIONS_M[0]).astype(int)), near.stops.to_numpy())
     totals, block_m = counts.sum(axis=1), approaches.block_m.to_numpy()
     learned, line_m = totals >= FEWEST_STOPS, approaches.map_line_m.to_numpy(float, copy=True)
+    blur_m = 0.0
     if learned.any():
         weights = counts[learned] * np.minimum(1, _MOST_WEIGHT / totals[learned, None])
-        belief = _with_prior(_log_likelihood(weights, spacing_m), line_m[learned], block_m[learned])
+        blur_m, log_likelihood = _fit(weights, spacing_m)
+        belief = _with_prior(log_likelihood, line_m[learned], block_m[learned])
         head_m = _HEADS_M[(belief.cumsum(axis=1) < CAUTION).sum(axis=1)]
-        line_m[learned] = np.clip(head_m - BEHIND_LINE_M, 0, block_m[learned])
+        drawn = approaches.network_cycle_s.notna().to_numpy()[learned]
+        moved = ~(drawn & (head_m > line_m[learned] - 2) & (head_m < line_m[learned] + CONFIRMS_M))
+        learned[learned] = moved
+        line_m[learned] = np.clip(head_m[moved] - BEHIND_LINE_M, 0, block_m[learned])
     lines = approaches[["approach_id"]].assign(line_m=line_m, room_m=block_m - line_m)
     lines["source"] = pd.Series(np.where(learned, "learned", "map"), lines.index, "str")
-    lines["stops"] = totals.astype(np.int64)
+    lines["stops"], lines["blur_m"] = totals.astype(np.int64), blur_m
     lines["stop_lon"], lines["stop_lat"] = _places(approaches, line_m)
     return lines
 
 
-def _log_likelihood(counts: np.ndarray, spacing_m: float) -> np.ndarray:
-    """For each approach and head, under the blur that suits the whole fleet best."""
+def _fit(counts: np.ndarray, spacing_m: float) -> tuple[float, np.ndarray]:
+    """The blur that suits the whole fleet best, and under it the log-likelihood of each approach's heads."""
     places = np.arange(int(np.ptp(_POSITIONS_M) / spacing_m) + 2)
     behind_m = _POSITIONS_M[:, None, None] - _HEADS_M[:, None] - spacing_m * places
     shares = np.array([(1 - thinning) * thinning**places for thinning in _THINNING]).T
@@ -57,8 +63,8 @@ def _log_likelihood(counts: np.ndarray, spacing_m: float) -> np.ndarray:
         # Gaps vary, so places further back are less sharp.
         queueing = norm.pdf(behind_m, scale=np.sqrt(blur_m**2 + places)) @ shares
         density = (1 - _ELSEWHERE) * queueing + _ELSEWHERE / len(_POSITIONS_M)
-        fits.append(logsumexp(np.tensordot(counts, np.log(density), axes=1), axis=2))
-    return max(fits, key=lambda fit: logsumexp(fit, axis=1).sum())
+        fits.append((blur_m, logsumexp(np.tensordot(counts, np.log(density), axes=1), axis=2)))
+    return max(fits, key=lambda fit: logsumexp(fit[1], axis=1).sum())
 
 
 def _with_prior(log_likelihood: np.ndarray, map_line_m: np.ndarray, block_m: np.ndarray) -> np.ndarray:

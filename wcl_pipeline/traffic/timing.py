@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wcl_pipeline.config import SupplySettings
-from wcl_pipeline.traffic.cycles import LEAST_COHERENCE, Rhythm, cycle_at, rhythm_of
+from wcl_pipeline.traffic.cycles import LEAST_COHERENCE, Rhythm, cycle_at, is_harmonic, rhythm_of
 
 WAVE_MPS = 6.0  # how fast the start of motion runs back along a queue
 QUEUE_M = 60.0  # stops further back say little about the signal
@@ -55,7 +55,7 @@ def choose_timings(
         lines_m = dict(zip(arms.approach_id, arms.line_m, strict=True))
         passes = {name: _at_line(columns[places.get(name, [])], line_m) for name, line_m in lines_m.items()}
         rhythms = {name: rhythm_of(seen.greens_s, seen.fix_interval_s) for name, seen in passes.items()}
-        shared = reduce(operator.add, rhythms.values()).beat()
+        shared = _cycle(list(passes.values()), list(rhythms.values()))
         for name in (name for name in lines_m if name not in known):
             found = _estimate(passes[name], rhythms[name], shared)
             rows.append(
@@ -80,13 +80,24 @@ def _estimate(passes: Passes, rhythm: Rhythm, shared: int | None) -> tuple[float
     """Cycle, red and confidence, or why there are none. The intersection's cycle serves an arm that keeps to it."""
     if len(passes.greens_s) < FEWEST_STOPS or not rhythm.pairs:
         return "too few stops to find a cycle"
-    place = rhythm.beat()
-    if place is None and shared is not None and rhythm.chance(shared) < AGREES:
-        place = shared if rhythm.coherence(shared) >= LEAST_COHERENCE else None
-    if place is None:
+    beat = rhythm.beat()
+    if beat is None and shared is not None and rhythm.chance(shared) < AGREES:
+        beat = shared if rhythm.coherence(shared) >= LEAST_COHERENCE else None
+    if beat is None:
         return "no cycle stands out: the signal may be actuated, or the stops too few"
-    cycle_s = cycle_at(place)
-    return round(cycle_s, 1), round(_red_s(passes, cycle_s), 1), round(np.sqrt(rhythm.coherence(place)), 3)
+    place = shared if shared is not None and is_harmonic(beat, shared) else _cycle([passes], [rhythm])
+    cycle_s = cycle_at(beat if place is None else place)
+    return round(cycle_s, 1), round(_red_s(passes, cycle_s), 1), round(np.sqrt(rhythm.coherence(beat)), 3)
+
+
+def _cycle(arms: list[Passes], rhythms: list[Rhythm]) -> int | None:
+    """Departures find the beat. All crossings, which fill the green, then say how many beats make a cycle."""
+    departures = reduce(operator.add, rhythms)
+    beat = departures.beat()
+    if beat is None:
+        return None
+    crossings = [rhythm_of(np.r_[arm.greens_s + LOST_S, arm.free_s], arm.fix_interval_s) for arm in arms]
+    return min(departures.fundamental(beat), reduce(operator.add, crossings).fundamental(beat))
 
 
 def _red_s(passes: Passes, cycle_s: float) -> float:
