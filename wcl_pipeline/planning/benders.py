@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from wcl_pipeline.planning.milp import branch
+from wcl_pipeline.planning.model import RANGE_RULES
 from wcl_pipeline.planning.program import Limits, Outcome, Program, load, relative_gap, set_bounds, solve_linear
 
 RELAXED_ROUNDS = 200
@@ -21,7 +22,7 @@ class Subproblem:
 
     def __init__(self, program: Program) -> None:
         has_lengths = abs(program.matrix) @ ~program.integer > 0
-        is_range = np.isin(program.row_names, ["length_floor", "length_ceiling"])
+        is_range = np.isin(program.row_names, RANGE_RULES)
         self.program = program.only(np.flatnonzero(has_lengths & ~is_range))
         self.integer_rules = program.only(np.flatnonzero(~has_lengths))
         self.integers = np.flatnonzero(program.integer)
@@ -44,11 +45,10 @@ class Subproblem:
 
     def cut(self, prices: np.ndarray, cost: np.ndarray) -> Cut | None:
         """The Lagrangian at these prices, minimised over everything but the integers. None if it is unbounded."""
-        program, columns = self.program, self.program.columns
+        program = self.program
         limit = np.where(prices > 0, program.row_low, program.row_high)
         prices = np.where(np.isfinite(limit), prices, 0)
-        reduced = cost - prices @ program.matrix
-        reduced[columns["lanes"]] += np.minimum(*(reduced[columns["length"]] * m for m in program.length_range_m))
+        reduced = program.reduced_costs(prices, cost)
         free = reduced[self.others]
         ends = np.where(free > 0, program.low[self.others], program.high[self.others])
         if np.any(np.isinf(ends) & (np.abs(free) > 1e-7)):
@@ -169,6 +169,8 @@ class Decomposition:
 
 def solve(program: Program, start: Outcome, limits: Limits) -> Outcome:
     """The start gives only the first lane counts to try. Every lower bound is the master's own."""
+    if start.lower == np.inf:
+        return start
     search = Decomposition(program, limits)
     if start.values is not None:
         search.best, search.upper = start.values, start.upper

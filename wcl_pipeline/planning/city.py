@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wcl_pipeline.planning.model import BUDGET_RULES, CITY_RULES, budget_model, city_model
+from wcl_pipeline.planning.model import BAND_RULES, BUDGET_RULES, CITY_RULES, budget_model, city_model
 from wcl_pipeline.planning.problem import BAND, Layout, Problem
 from wcl_pipeline.planning.program import Limits, Outcome, Program, compile_model
 from wcl_pipeline.planning.regional import TIME_SHARE, Minima
@@ -57,9 +57,14 @@ def balanced(problem: Problem, minima: Minima, search: Search) -> Solution:
         fair = search.attempt(fairest, replace(whole.part(0.85), gap=own_gap), known)
     search.record("fairest", fair)
 
-    polish = fairest.stage("least_utility", CITY_RULES, worst_ratio=(1, fair.upper + PLAY))
-    polished = search.attempt(polish, refining(whole.gap, whole.deadline), fair.solution)
-    search.record("polish", polished, problem.settings.cost_per_m)
+    polished = fair
+    if not minima.in_ratio:  # with no V to minimise, the polish is the whole search
+        polished = search.attempt(fairest.stage("least_utility", CITY_RULES), whole, fair.solution)
+    elif len(problem.regions) > 1:
+        polish = fairest.stage("least_utility", CITY_RULES, worst_ratio=(1, fair.upper + PLAY))
+        polished = search.attempt(polish, refining(whole.gap, whole.deadline), fair.solution)
+    if polished is not fair:
+        search.record("polish", polished, problem.settings.cost_per_m)
     return Solution(
         program.layout(polished.solution),
         gap=1 - (1 - fair.gap) * (1 - minima.gap) if minima.in_ratio else polished.gap,
@@ -73,8 +78,7 @@ def balanced(problem: Problem, minima: Minima, search: Search) -> Solution:
 
 def _nearest_total(program: Program, problem: Problem, search: Search, limits: Limits) -> tuple[float, np.ndarray]:
     """The least share of demand by which supply must pass the band, and a solution that does no worse."""
-    rules = [rule for rule in CITY_RULES if rule != "recharge_ratio"]
-    stage = program.stage("nearest_total", rules, alpha_share=(0, 0))
+    stage = program.stage("nearest_total", BAND_RULES, alpha_share=(0, 0))
     start = rounded_start(stage, limits)
     if start.values is None:
         start = rounded_start(stage, limits, with_lanes(stage, problem.everything().lanes))

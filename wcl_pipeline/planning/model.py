@@ -9,11 +9,15 @@ from collections.abc import Mapping
 import numpy as np
 import pyomo.environ as pyo
 
-from wcl_pipeline.planning.problem import BAND, Problem
+from wcl_pipeline.planning.problem import BAND, Problem, longest_lane_kwh
 
-LANE_RULES = ("length_floor", "length_ceiling", "one_length", "chosen_piece", "site_opened")
+RANGE_RULES = ("length_floor", "length_ceiling")
+SWITCH_RULES = ("chosen_piece", "site_opened")
+RECHARGE_RULES = ("recharge_ratio", "recharge_cover")
+LANE_RULES = (*RANGE_RULES, *SWITCH_RULES, "one_length")
 REGION_RULES = (*LANE_RULES, "surplus", "shortfall")
-CITY_RULES = (*REGION_RULES, "city_balance", "recharge_ratio", "regional_fairness")
+BAND_RULES = (*REGION_RULES, "city_balance", "regional_fairness")
+CITY_RULES = (*BAND_RULES, *RECHARGE_RULES)
 BUDGET_RULES = (*LANE_RULES, "site_paid", "budget", "useful_supply", "fair_share", "useful_total")
 
 
@@ -146,17 +150,33 @@ def _add_balance(model: pyo.ConcreteModel, problem: Problem) -> None:
 
 
 def _add_recharge(model: pyo.ConcreteModel, problem: Problem) -> None:
-    """`alpha_share` is held at one unless `alpha` forces more supply than the band allows."""
-    (weights, from_built), alpha = problem.recharge, problem.settings.alpha
+    """Each row is in shares of `alpha`. `alpha_share` is held at one unless that forces too much supply.
+
+    A lane counts for no more than an intersection still needs. Among whole lanes that changes nothing, but the
+    relaxation can no longer satisfy an intersection with a sliver of a large lane. `recharge_cover` says the same of
+    lanes at their longest, in whole numbers only, which is the form that the solver can draw cuts from.
+    """
+    (weights, from_built), alpha, pieces = problem.recharge, problem.settings.alpha, problem.pieces
+    rows = np.flatnonzero(~problem.waived & (from_built < alpha)).tolist()
+    slope, intercept = pieces.slope_kwh_per_m.tolist(), pieces.intercept_kwh.tolist()
+    least_kwh = longest_lane_kwh(pieces.assign(max_length_m=pieces.min_length_m)).tolist()
+    most_kwh, parts = longest_lane_kwh(pieces).tolist(), _members(problem, "candidate")
     model.alpha_share = pyo.Var(bounds=(0, 1))
-
-    def recharge_ratio(m: pyo.ConcreteModel, row: int) -> pyo.Expression:
-        span = slice(weights.indptr[row], weights.indptr[row + 1])
+    model.recharge_ratio, model.recharge_cover = pyo.Constraint(rows), pyo.Constraint(rows)
+    for row in rows:
+        span, need = slice(weights.indptr[row], weights.indptr[row + 1]), float(1 - from_built[row] / alpha)
         neighbours = zip(weights.indices[span].tolist(), (weights.data[span] / alpha).tolist(), strict=True)
-        return sum(w * m.energy[j] for j, w in neighbours if j in m.energy) + from_built[row] / alpha >= m.alpha_share
-
-    bound_rows = np.flatnonzero(~problem.waived & (from_built < alpha))
-    model.recharge_ratio = pyo.Constraint(bound_rows.tolist(), rule=recharge_ratio)
+        terms = [(k, weight) for j, weight in neighbours for k in parts.get(j, [])]
+        gained = sum(
+            need * model.lanes[k]
+            if weight * least_kwh[k] >= need
+            else weight * slope[k] * model.length[k] + weight * intercept[k] * model.lanes[k]
+            for k, weight in terms
+        )
+        model.recharge_ratio[row] = gained + 1 - need >= model.alpha_share
+        if any(weight * least_kwh[k] < need for k, weight in terms):
+            at_most = sum(min(weight * most_kwh[k], need) * model.lanes[k] for k, weight in terms)
+            model.recharge_cover[row] = at_most + 1 - need >= model.alpha_share
     model.largest_alpha = pyo.Objective(expr=model.alpha_share, sense=pyo.maximize)
 
 

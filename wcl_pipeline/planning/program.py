@@ -60,6 +60,14 @@ class Program:
     def weight(self) -> float:
         return RATIO_WEIGHT if np.count_nonzero(self.cost) == 1 else 1.0
 
+    def reduced_costs(self, prices: np.ndarray, cost: np.ndarray) -> np.ndarray:
+        """Each column's cost at these prices on the rows. A lane's includes its length, at the cheaper end."""
+        reduced = cost - prices @ self.matrix
+        reduced[self.columns["lanes"]] += np.minimum(
+            *(reduced[self.columns["length"]] * m for m in self.length_range_m)
+        )
+        return reduced
+
     def layout(self, values: np.ndarray) -> Layout:
         return Layout(values[self.columns["lanes"]], values[self.columns["length"]])
 
@@ -80,12 +88,21 @@ class Limits:
 
 
 @dataclass(frozen=True)
+class Guide:
+    """A nearly whole solution of the relaxation, and the reduced cost there of a lane of each piece."""
+
+    values: np.ndarray
+    lane_prices: np.ndarray
+
+
+@dataclass(frozen=True)
 class Outcome:
     """`values` is None where no solution was found; `lower` is then infinite if there is none to find."""
 
     values: np.ndarray | None
     bounds: list[tuple[float, float]]  # lower and upper, at each iteration
     timed_out: bool = False
+    guide: Guide | None = None
 
     @property
     def solution(self) -> np.ndarray:

@@ -1,10 +1,14 @@
 """A first plan from the linear relaxation. Its bound is tight, and branching alone finds good plans slowly."""
 
+from dataclasses import dataclass
+
 import highspy
 import numpy as np
 
+from wcl_pipeline.planning.model import RANGE_RULES, RECHARGE_RULES, SWITCH_RULES
 from wcl_pipeline.planning.program import (
     INTEGRALITY,
+    Guide,
     Limits,
     Outcome,
     Program,
@@ -15,34 +19,54 @@ from wcl_pipeline.planning.program import (
 )
 
 ROUNDED_AT_ONCE = 1 / 3
+SLIGHT_LOSS = 1e-4
 
 
 def rounded_start(program: Program, limits: Limits, known: np.ndarray | None = None) -> Outcome:
-    """The relaxation's bound, with the better of its rounded solution and a known one."""
+    """The relaxation's bound, with the better of its rounded solution and a known one.
+
+    Lanes that intersections depend on are rounded first. Those that only fill up the total come last, because each one
+    that is rounded up takes away room that the others need.
+    """
     dive = Dive(program)
-    values, upper = solve_linear(dive.highs), np.inf if known is None else float(program.cost @ known)
-    if values is None:
+    point = dive.solve(program.low, program.high)
+    upper = np.inf if known is None else float(program.cost @ known)
+    if point.objective == np.inf:
         is_proven = known is None and dive.highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
         return Outcome(known, [(np.inf if is_proven else -np.inf, upper)])
-    lower, hurried = float(program.cost @ values), False
-    while values is not None and program.cost @ values < upper and relative_gap(lower, upper) > limits.gap / 10:
-        if not len(fractional := dive.fractional(values)):
-            known, upper = values, float(program.cost @ values)
+    lower, hurried = point.objective, False
+    guide = Guide(point.values, dive.lane_prices())
+    is_covered = False
+    while point.objective < upper and relative_gap(lower, upper) > limits.gap / 10:
+        needed = dive.needed(point.values)
+        if not is_covered and not len(needed):
+            guide, is_covered = Guide(point.values, dive.lane_prices()), True
+        if not len(columns := needed if len(needed) else dive.fractional(point.values)):
+            known, upper = point.values, point.objective
             break
         hurried = limits.seconds_left == 0
         if hurried and known is not None:
             break
-        count = len(fractional) if hurried else int(np.ceil(len(fractional) * ROUNDED_AT_ONCE))
-        values = dive.round_some(values, fractional[:count])
-    return Outcome(known, [(min(lower, upper), upper)], hurried)
+        point = dive.round_some(point, columns[: None if hurried else int(np.ceil(len(columns) * ROUNDED_AT_ONCE))])
+    return Outcome(known, [(min(lower, upper), upper)], hurried, guide)
 
 
 def with_lanes(program: Program, lanes: np.ndarray) -> np.ndarray | None:
     """The best solution that has these lane counts."""
-    dive, columns = Dive(program), program.columns["lanes"]
-    dive.high[columns] = lanes
-    set_bounds(dive.highs, columns, dive.low[columns], lanes)
-    return dive.raise_floors(columns[lanes > 0], lanes[lanes > 0])
+    dive, columns, high = Dive(program), program.columns["lanes"], program.high.copy()
+    high[columns] = lanes
+    point = dive.solve(dive.raised(program.low, columns[lanes > 0], lanes[lanes > 0]), high)
+    return point.values if point.objective < np.inf else None
+
+
+@dataclass(frozen=True)
+class Point:
+    """The relaxation's optimum within some bounds. Its objective is infinite where there is none."""
+
+    low: np.ndarray
+    high: np.ndarray
+    values: np.ndarray
+    objective: float
 
 
 class Dive:
@@ -50,46 +74,71 @@ class Dive:
 
     def __init__(self, program: Program) -> None:
         self.program, self.highs = program, load(program)
-        self.low, self.high = program.low.copy(), program.high.copy()
+        self._loaded = program.low, program.high
         lanes = program.columns["lanes"]
-        self.is_lane = np.isin(np.arange(len(program.cost)), lanes)
-        self.owner = -1 - np.arange(len(program.cost))
-        self.owner[lanes] = program.piece_candidate
-        ties = abs(program.matrix[np.flatnonzero(np.isin(program.row_names, ["chosen_piece", "site_opened"]))])
-        self.tied = (ties.T @ ties).tocsr()
+        self._is_lane = np.isin(np.arange(len(program.cost)), lanes)
+        self._owner = -1 - np.arange(len(program.cost))
+        self._owner[lanes] = program.piece_candidate
+        self._recharge = program.only(np.flatnonzero(np.isin(program.row_names, RECHARGE_RULES)))
+        ties = abs(program.matrix[np.flatnonzero(np.isin(program.row_names, SWITCH_RULES))])
+        self._tied = (ties.T @ ties).tocsr()
+
+    def solve(self, low: np.ndarray, high: np.ndarray) -> Point:
+        if np.all(low <= high):
+            changed = np.flatnonzero((low != self._loaded[0]) | (high != self._loaded[1]))
+            set_bounds(self.highs, changed, low[changed], high[changed])
+            self._loaded = low, high
+            if (values := solve_linear(self.highs)) is not None:
+                return Point(low, high, values, float(self.program.cost @ values))
+        return Point(low, high, low, np.inf)
 
     def fractional(self, values: np.ndarray) -> np.ndarray:
         """Integers that are not whole, nearest to the next whole number first. Lanes go before their switches."""
         part = values - np.floor(values)
         split = self.program.integer & (part > INTEGRALITY) & (part < 1 - INTEGRALITY)
-        columns = np.flatnonzero(split & self.is_lane if split[self.is_lane].any() else split)
+        columns = np.flatnonzero(split & self._is_lane if split[self._is_lane].any() else split)
         columns = columns[np.argsort(-part[columns], kind="stable")]
         # Two pieces of one curve cannot both be chosen.
-        return columns[np.sort(np.unique(self.owner[columns], return_index=True)[1])]
+        return columns[np.sort(np.unique(self._owner[columns], return_index=True)[1])]
 
-    def round_some(self, values: np.ndarray, columns: np.ndarray) -> np.ndarray | None:
-        """Round these up; failing that half of them, and at last the first one down."""
-        first = columns[:1]
-        while len(columns):
-            if (rounded := self.raise_floors(columns, np.ceil(values[columns]))) is not None:
-                return rounded
+    def needed(self, values: np.ndarray) -> np.ndarray:
+        """The fractional lanes without which some intersection would fall below `alpha`, the most needed first."""
+        lanes, length = self.program.columns["lanes"], self.program.columns["length"]
+        without = values.copy()
+        without[lanes] = np.floor(values[lanes] + INTEGRALITY)
+        without[length] = np.minimum(values[length], without[lanes] * self.program.length_range_m[1])
+        rows, reached = self._recharge, self._recharge.matrix @ without
+        is_lacking = np.maximum(rows.row_low - reached, reached - rows.row_high) > INTEGRALITY
+        need = is_lacking @ abs(rows.matrix) * (values - without)
+        columns = self.fractional(values)
+        columns = columns[self._is_lane[columns] & (need[columns] > 0)]
+        return columns[np.argsort(-need[columns], kind="stable")]
+
+    def lane_prices(self) -> np.ndarray:
+        """What one more lane of each piece would add to the objective, at the last solution's duals."""
+        program = self.program
+        duals = np.array(self.highs.getSolution().row_dual) * ~np.isin(program.row_names, RANGE_RULES)
+        return program.reduced_costs(duals / program.weight, program.cost)[program.columns["lanes"]]
+
+    def round_some(self, point: Point, columns: np.ndarray) -> Point:
+        """Round these up; failing that half of them; and a last one whichever way loses less."""
+        while True:
+            up = self.solve(self.raised(point.low, columns, np.ceil(point.values[columns])), point.high)
+            if len(columns) == 1:
+                break
+            if up.objective < np.inf:
+                return up
             columns = columns[: len(columns) // 2]
-        self.high[first] = np.floor(values[first])
-        set_bounds(self.highs, first, self.low[first], self.high[first])
-        return solve_linear(self.highs)
+        if up.objective < np.inf and relative_gap(point.objective, up.objective) < SLIGHT_LOSS:
+            return up
+        high = point.high.copy()
+        high[columns] = np.floor(point.values[columns])
+        down = self.solve(point.low, high)
+        return down if down.objective < up.objective else self.solve(up.low, up.high)
 
-    def raise_floors(self, columns: np.ndarray, floors: np.ndarray) -> np.ndarray | None:
-        """Solve with these lower bounds, and with the switches of those lanes on. Undone if there is no solution."""
-        low = self.low.copy()
-        tied = self.tied[columns].indices
-        low[tied[~self.is_lane[tied]]] = 1
+    def raised(self, low: np.ndarray, columns: np.ndarray, floors: np.ndarray) -> np.ndarray:
+        """Lower bounds with these floors, and with the switches that those lanes need turned on."""
+        low, tied = low.copy(), self._tied[columns].indices
+        low[tied[~self._is_lane[tied]]] = 1
         low[columns] = floors
-        changed = np.flatnonzero(low != self.low)
-        if np.any(low > self.high):
-            return None
-        set_bounds(self.highs, changed, low[changed], self.high[changed])
-        if (values := solve_linear(self.highs)) is None:
-            set_bounds(self.highs, changed, self.low[changed], self.high[changed])
-        else:
-            self.low = low
-        return values
+        return low
