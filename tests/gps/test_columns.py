@@ -142,3 +142,16 @@ def test_the_offsets_are_undone_to_a_centimetre_across_china(system):
     lon, lat = np.random.default_rng(0).uniform((75, 18), (135, 53), (2000, 2)).T
     back = systems.to_wgs84(*systems.from_wgs84(lon, lat, system), system)
     assert np.abs(np.array(back) - [lon, lat]).max() < 1e-7
+
+
+def test_an_unnamed_speed_is_not_silently_taken_for_the_vehicle(tmp_path):
+    rows = [(f"2025-04-27 08:00:{step}5", 20 + step % 2, f"10.00{step}1,50.0001") for step in range(6)]
+    after = read(write(tmp_path / "van.txt", "".join(f"{place},{speed},{time}\n" for time, speed, place in rows)))
+    assert set(after.points.vehicle_id) == {"van"}
+    before = read(write(tmp_path / "van.txt", "".join(f"{time},{speed},{place}\n" for time, speed, place in rows)))
+    assert "column 2 was taken for the vehicle's id" in before.warnings
+
+
+def test_rounded_positions_are_warned_of(tmp_path):
+    rows = "".join(f"A,2025-04-27 08:00:{step}5,10.00{step},50.00{step}\n" for step in range(6))
+    assert "too coarse" in read(write(tmp_path / "gps.csv", HEADER + rows)).warnings

@@ -94,6 +94,16 @@ def test_a_changed_byte_in_a_gzip_file_is_found(tmp_path):
     assert "damaged" in refusal(write(tmp_path / "gps.csv.gz", bytes(content)))
 
 
+def test_a_zip_file_in_deflate64_is_to_be_unpacked(tmp_path):
+    content = bytearray(zipped({"a.csv": HEADER + drive()}))
+    content[content.index(b"PK\1\2") + 10] = 9
+    assert "Deflate64" in refusal(write(tmp_path / "gps.zip", bytes(content)))
+
+
+def test_waypoints_are_not_driving(tmp_path):
+    assert "but no track" in refusal(write(tmp_path / "a.gpx", '<gpx><wpt lat="50.1" lon="10.1"/></gpx>'))
+
+
 def test_a_block_of_zeros_is_damage(tmp_path):
     text = HEADER + drive(count=200) + "\0" * 512 + "\n" + drive("B")
     assert "damaged" in refusal(write(tmp_path / "gps.csv", text))

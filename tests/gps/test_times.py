@@ -85,22 +85,39 @@ def test_seconds_after_midnight_may_run_into_the_next_day(tmp_path):
     assert read(path).times == ["2025-04-03 23:59:55", "2025-04-04 00:00:05"]
 
 
-def test_a_clock_run_together_is_not_taken_for_seconds(tmp_path):
-    clock = pd.date_range("2025-04-03 08:00", periods=40, freq="10s").strftime("%H%M%S")
-    path = write(
-        tmp_path / "a.csv", "bus,date,time,lon,lat\n" + "".join(f"7,20250403,{c},10.001,50.1\n" for c in clock)
-    )
+@pytest.mark.parametrize("hour", ["08", "15", "21"])
+def test_a_clock_run_together_is_not_taken_for_seconds(hour, tmp_path):
+    clocks = pd.date_range(f"2025-04-03 {hour}:00", periods=40, freq="10s").strftime("%H%M%S")
+    rows = "".join(f"7,20250403,{int(clock)},10.001,50.1\n" for clock in clocks)
+    path = write(tmp_path / "a.csv", "bus,date,time,lon,lat\n" + rows)
     assert "gps.time_format" in refusal(path)
-    assert read(path, time_format="%Y%m%d %H%M%S").times[1] == "2025-04-03 08:00:10"
+    assert read(path, time_format="%Y%m%d %H%M%S").times[1] == f"2025-04-03 {hour}:00:10"
 
 
-@pytest.mark.parametrize("start", ["08:00", "15:00", "21:00"])
-def test_a_clock_run_together_is_never_misread(start, tmp_path):
-    clock = pd.date_range(f"2025-04-03 {start}", periods=40, freq="10s").strftime("%H%M%S")
-    path = write(
-        tmp_path / "a.csv", "bus,date,time,lon,lat\n" + "".join(f"7,20250403,{c},10.001,50.1\n" for c in clock)
-    )
-    assert "gps.time_format" in refusal(path)
+def test_epochs_that_a_spreadsheet_rounded_are_refused(tmp_path):
+    assert "its times have no seconds" in refusal(at_times(tmp_path, *["1.74488E+12"] * 30))
+
+
+def test_minutes_and_seconds_alone_are_not_a_time_of_day(tmp_path):
+    assert "'12:34.5'" in refusal(at_times(tmp_path, "12:34.5", "12:44.5", name="2025-04-03.csv"))
+
+
+@pytest.mark.parametrize(
+    ("name", "hour"), [("time", "06"), ("time_utc", "08"), ("Time (UTC+8)", "00"), ("Time (GMT+01:00)", "06")]
+)
+def test_a_zone_in_the_column_s_name(name, hour, tmp_path):
+    path = write(tmp_path / "a.csv", HEADER.replace("time", name) + drive(count=1))
+    assert read(path, "Europe/Berlin").times == [f"2025-04-27 {hour}:00:00"]
+
+
+def test_of_two_times_the_one_in_utc_is_taken(tmp_path):
+    rows = "bus,time_local,time_utc,lon,lat\n7,2025-04-03 10:00:01,2025-04-03 08:00:01,10.001,50.1\n"
+    assert read(write(tmp_path / "a.csv", rows), "Europe/Berlin").times == ["2025-04-03 08:00:01"]
+
+
+def test_two_dates_are_not_chosen_between(tmp_path):
+    rows = "bus,install_date,record_date,time,lon,lat\n7,2025-01-01,2025-04-03,08:00:01,10.001,50.1\n"
+    assert "the date could be any of" in refusal(write(tmp_path / "a.csv", rows))
 
 
 def test_seconds_that_a_spreadsheet_dropped_are_refused(tmp_path):

@@ -85,7 +85,7 @@ def _through(packer: Any, opener: Opener) -> Iterator[Any]:
 
 def _members(source: Source, depth: int) -> Iterator[Source]:
     inner = io.BytesIO(source.whole("Unpack the outer archive.")) if source.packed else source.path
-    with zipfile.ZipFile(inner) as archive:
+    with _unzipped(zipfile.ZipFile, inner) as archive:
         entries = [entry for entry in archive.infolist() if not entry.is_dir()]
         unpacked = sum(entry.file_size for entry in entries)
         if len(entries) > limits.ARCHIVE_MEMBERS:
@@ -104,7 +104,16 @@ def _members(source: Source, depth: int) -> Iterator[Source]:
                 member = f"{source.member}/{_member_name(entry)}".lstrip("/")
                 # Members that are packed again share the archive's allowance.
                 share = source.most_bytes * entry.file_size // max(unpacked, 1)
-                yield from _unpack(source.path, member, partial(archive.open, entry), share, depth + 1)
+                yield from _unpack(source.path, member, partial(_unzipped, archive.open, entry), share, depth + 1)
+
+
+def _unzipped(opener: Callable[[Any], Any], packed: Any) -> Any:
+    try:
+        return opener(packed)
+    except (RuntimeError, ValueError) as error:
+        raise InputError(
+            f"it is damaged, or packed in a way that is not read, such as Windows' Deflate64 ({error}). Unpack it."
+        ) from None
 
 
 def _member_name(entry: zipfile.ZipInfo) -> str:

@@ -40,7 +40,7 @@ def find_columns(table: RawTable, settings: GpsSettings) -> Columns:
     position, axes_known = finder.position()
     time = finder.time()
     speed, unit = finder.speed()
-    vehicle = None if settings.vehicle_from else finder.vehicle(max(*position, *time))
+    vehicle = None if settings.vehicle_from else finder.vehicle(min(position))
     return Columns(vehicle, time, position, speed, unit, axes_known)
 
 
@@ -112,7 +112,7 @@ class _Finder:
             self.table.warnings.append("the speeds were not read, as their unit is unknown. Set gps.speed_unit.")
         return None, None
 
-    def vehicle(self, last_used: int) -> int | None:
+    def vehicle(self, position: int) -> int | None:
         if "vehicle" in self.given:
             return self.given["vehicle"][0]
         if self.table.names:
@@ -120,10 +120,14 @@ class _Finder:
             filled = [index for index in named if self.table.sample[index].null_count < len(self.table.sample[index])]
             best = self._named("vehicle", filled or named)
             return best[0] if best else None
-        # Without names, a flag after the coordinates is not taken for an id.
-        before = [index for index in self.free if index < last_used and (index == 0 or not self._is_flag(index))]
+        # Without names, an id stands before the position. What follows is a speed, a height or a flag.
+        before = [index for index in self.free if index < position and (index == 0 or not self._is_flag(index))]
         if len(before) > 1 and self._numbers_rows(before[0]):
-            return before[1]
+            before = before[1:]
+        if before and before[0] > 0:
+            self.table.warnings.append(
+                f"column {before[0] + 1} was taken for the vehicle's id. Confirm or change that in gps.columns.vehicle."
+            )
         return before[0] if before else None
 
     def _time_among(self, candidates: list[int], by_name: bool) -> tuple[int, ...]:
@@ -138,9 +142,11 @@ class _Finder:
             if not by_name:  # A long id looks like an epoch, but does not move on.
                 moments = written or [index for index in moments if self._variety(index) > 0.2 or len(moments) == 1]
             if moments and (by_name or written or not clocks):
-                return (self._only(moments, "time"),)
+                in_utc = [index for index in moments if names.says_utc(label(self.table, index))]
+                return (self._only(in_utc or moments, "time"),)
         if clocks:
-            return (*(self._named("date", days) or days)[:1], self._only(clocks, "time"))
+            date = [self._only(self._named("date", days) or days, "the date")] if days else []
+            return (*date, self._only(clocks, "time"))
         return ()
 
     def _locate(self, role: str, column: int | str) -> int:

@@ -26,6 +26,8 @@ def read_gpx(source: Source, encoding: str | None, vehicle: str) -> RawTable:
     for rows, _ in _track_points(source, encoding):
         tracks.update(row[0] for row in rows)
         sample = sample or [rows[index] for index in spread(len(rows))]
+    if not sample and re.search(r"<(wpt|rtept)\b", first_text(source.head)):
+        raise NotGpsError("it has waypoints or routes, but no track. Export the driving as a GPX track, or as CSV.")
 
     def block(rows: list[list[str | None]], lines: list[int], wanted: Sequence[int]) -> RawBlock:
         named = [[(len(tracks) > 1 and row[0]) or vehicle, *row[1:]] for row in rows]

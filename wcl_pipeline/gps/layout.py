@@ -56,6 +56,11 @@ def find_layout(table: RawTable, name: Path, settings: GpsSettings, timezone: st
             f"each row is a trip, whose positions were taken to be {DEFAULT_INTERVAL_S} s apart. "
             "Set gps.interval_s to confirm or change that."
         )
+    if systems.in_degrees(system) and _is_coarse(sample.first) and _is_coarse(sample.second):
+        table.warnings.append(
+            "its positions are rounded to 100 m or more, which is too coarse to place lanes by. "
+            "Export them with at least five decimals."
+        )
     if columns.vehicle is not None:
         _refuse_rounded_ids(table, columns.vehicle)
     spelling = _spelling(table, columns, name, settings, timezone)
@@ -97,12 +102,16 @@ def _axes(
     return swapped, not (columns.axes_known or named_first or settings.swap_axes)
 
 
+def _is_coarse(degrees: np.ndarray) -> bool:
+    different = np.unique(degrees[np.abs(degrees) <= 180])
+    return len(different) >= 3 and bool((different.round(3) == different).all())
+
+
 def _spelling(table: RawTable, columns: Columns, name: Path, settings: GpsSettings, timezone: str) -> times.Spelling:
     samples = [table.sample[index] for index in columns.time]
     utc = table.utc or any(names.says_utc(label(table, index)) for index in columns.time)
-    spelling = times.Spelling(
-        settings.timezone or timezone, order=settings.date_order, pattern=settings.time_format, utc=utc
-    )
+    timezone = settings.timezone or times.labelled_zone(names.hours_east(label(table, columns.time[-1])), timezone)
+    spelling = times.Spelling(timezone, order=settings.date_order, pattern=settings.time_format, utc=utc)
     if settings.time_format or samples[-1].null_count == len(samples[-1]):
         return spelling
     kind = times.kind_of(samples[-1])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+ROUND_MS = 20_000  # Whole minutes and rounded epochs are both multiples of it.
 _METRES_A_DEGREE = 111_195
 _SCATTER_M = 150
 _TOP_SPEED_MPS = 70
@@ -18,8 +19,8 @@ def vehicles_are_mixed(vehicle: np.ndarray, ms: np.ndarray, lon: np.ndarray, lat
 
 
 def seconds_are_lost(vehicle: np.ndarray, ms: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> bool:
-    """A spreadsheet saves times as it shows them, which leaves a vehicle at several places in one whole minute."""
-    if (ms % 60_000).any():
+    """A spreadsheet saves times as it shows them, as 08:05 or 1.718E+12, so a vehicle is at many places at once."""
+    if (ms % ROUND_MS).any():
         return False
     distance_m, gap_s = _consecutive(vehicle, ms, lon, lat)
     return bool(np.count_nonzero((gap_s == 0) & (distance_m > 0)) > max(3, 0.2 * len(gap_s)))

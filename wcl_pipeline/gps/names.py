@@ -83,5 +83,11 @@ def says_utc(name: str) -> bool:
     return bool(re.search(r"\b(?:utc|gmt)(?![ ]?\d)", words(name)))
 
 
+def hours_east(name: str) -> int | None:
+    """The offset in a name such as `Time (UTC+8)`, if it is whole hours and not zero."""
+    found = re.search(r"(?i)(?:utc|gmt) ?([+-](?:0?[1-9]|1[0-2]))(?::?00)?(?![\d:.])", name)
+    return int(found[1]) if found else None
+
+
 def says_lat_first(name: str) -> bool:
     return bool(re.search(r"lat.*(?:lon|lng)", words(name)))

@@ -154,13 +154,13 @@ def _in_order(function: Callable, tasks: Iterable, threads: int) -> Iterator:
 
 
 def _refuse_impossible_motion(fixes: Fixes, is_one_vehicle: bool) -> None:
-    if not is_one_vehicle and (fixes.ms[:100] % 60_000 > 0).any():
+    if not is_one_vehicle and (fixes.ms[:100] % motion.ROUND_MS > 0).any():
         return
     rows = np.flatnonzero(fixes.reason == Reason.NONE)
     if motion.seconds_are_lost(fixes.vehicle[rows], fixes.ms[rows], fixes.lon[rows], fixes.lat[rows]):
         raise InputError(
-            "its times have no seconds, so a vehicle is at several places at once. A spreadsheet drops them when it "
-            "saves CSV. Export it again with seconds."
+            "its times have no seconds, so a vehicle is at several places at once. A spreadsheet rounds times when "
+            "it saves CSV. Export it again with seconds."
         )
     rows = rows[:20_000]
     if is_one_vehicle and motion.vehicles_are_mixed(

@@ -45,21 +45,26 @@ def pack(fixes: Fixes, timezone: str) -> Packed:
     days, slots = _slots(fixes.ms, timezone)
     buckets = (hashes % BUCKETS).astype(np.int64)
     keys = (fixes.reason * np.int64(3 * len(days)) + slots) * BUCKETS + buckets[fixes.vehicle]
-    # NumPy sorts 16-bit keys by radix, which is several times the faster.
-    order = np.argsort(keys.astype(np.uint16) if keys.max(initial=0) < 2**16 else keys, kind="stable")
-    keys = keys[order]
-    starts = np.flatnonzero(np.diff(keys, prepend=-1))
-    segments = np.zeros(len(starts), SEGMENT)
-    segments["start"], segments["count"] = starts, np.diff(starts, append=len(keys))
-    rest, segments["bucket"] = np.divmod(keys[starts], BUCKETS)
+    different, segment, counts = _group(keys)
+    segments = np.zeros(len(different), SEGMENT)
+    segments["start"], segments["count"] = np.cumsum(counts) - counts, counts
+    rest, segments["bucket"] = np.divmod(different, BUCKETS)
     segments["reason"], slot = np.divmod(rest, 3 * len(days))
     segments["day"], segments["part"] = days[slot // 3], slot % 3
     records = np.empty(len(keys), RECORD)
     columns = (fixes.ms, fixes.lon, fixes.lat, fixes.speed_mps, fixes.line.astype(np.int64, copy=False))
-    _fill(records, segments, order, hashes, _frozen(fixes.vehicle.astype(np.int32)), *map(_frozen, columns))
+    _fill(records, segments, segment, hashes, _frozen(fixes.vehicle.astype(np.int32)), *map(_frozen, columns))
     usable = records[: segments["count"][segments["reason"] == Reason.NONE].sum()]
     picked = usable[:: max(1, len(usable) // _SAMPLE_POINTS)]
     return Packed(ids, records, segments, np.column_stack([picked["lon"], picked["lat"]]) / UNITS_A_DEGREE)
+
+
+def _group(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The different keys, each row's place among them, and their counts. Counting is faster than sorting."""
+    if keys.max(initial=0) > 2**18:
+        return np.unique(keys, return_inverse=True, return_counts=True)
+    counts = np.bincount(keys)
+    return np.flatnonzero(counts), (np.cumsum(counts > 0) - 1)[keys], counts[counts > 0]
 
 
 @lru_cache(maxsize=2**18)
@@ -102,7 +107,7 @@ def _whole(value: float) -> int:
 def _fill(
     records: np.ndarray,
     segments: np.ndarray,
-    order: np.ndarray,
+    segment_of_row: np.ndarray,
     hashes: np.ndarray,
     vehicle: np.ndarray,
     ms: np.ndarray,
@@ -111,13 +116,16 @@ def _fill(
     speed: np.ndarray,
     line: np.ndarray,
 ) -> None:
-    for segment in segments:
-        for place in range(segment.start, segment.start + segment["count"]):
-            row, record = order[place], records[place]
-            record.vehicle, record.speed, record.line = vehicle[row], speed[row], line[row]
-            record.ms = _whole(ms[row] - segment.day * DAY_MS)
-            record.lon, record.lat = _whole(lon[row] * UNITS_A_DEGREE), _whole(lat[row] * UNITS_A_DEGREE)
-            digest = _mix(_mix(hashes[vehicle[row]], record.ms), record.lon)
-            digest = _mix(_mix(digest, record.lat), _whole(speed[row] * 100))
-            segment.content += digest
-            segment.lines += _mix(digest, record.line)
+    """Put each row in its segment, keeping the order of the file."""
+    filled = np.zeros(len(segments), np.int64)
+    for row, place in enumerate(segment_of_row):
+        segment = segments[place]
+        record = records[segment.start + filled[place]]
+        filled[place] += 1
+        record.vehicle, record.speed, record.line = vehicle[row], speed[row], line[row]
+        record.ms = _whole(ms[row] - segment.day * DAY_MS)
+        record.lon, record.lat = _whole(lon[row] * UNITS_A_DEGREE), _whole(lat[row] * UNITS_A_DEGREE)
+        digest = _mix(_mix(hashes[vehicle[row]], record.ms), record.lon)
+        digest = _mix(_mix(digest, record.lat), _whole(speed[row] * 100))
+        segment.content += digest
+        segment.lines += _mix(digest, record.line)

@@ -18,9 +18,10 @@ from wcl_pipeline.gps.dates import DAY_MS, SPREADSHEET_EPOCH_DAY
 
 Kind = Literal["moment", "serial", "date", "clock", "seconds"]
 _LAST_MS = (limits.LAST_YEAR - 1970) * 365 * DAY_MS
+_UTC = ("", "Z", "UTC", "GMT")
 _WRITTEN = (
-    r"(?i)^(?:(?P<date>.*?)[\sT_:,@日-]+?)??(?P<half>上午|下午)?\s*(?P<hour>\d{1,2})[:时時h](?P<minute>\d{1,2})分?"
-    r"(?::?(?P<second>\d{1,2})(?:[.,](?P<fraction>\d{1,12}))?秒?)?\s*(?P<meridiem>[ap]\.?m\.?)?\s*"
+    r"(?i)^(?:(?P<date>.*?)[\sT_:,@日-]+?)??(?P<half>上午|下午)?\s*(?P<hour>\d{1,2})[:时時h](?P<minute>\d{1,2})"
+    r"(?:[:分](?P<second>\d{1,2})(?:[.,](?P<fraction>\d{1,12}))?秒?|分)?\s*(?P<meridiem>[ap]\.?m\.?)?\s*"
     r"(?P<zone>[a-z]{1,5})?\s*(?:(?P<sign>[+-])(?P<east_h>\d{1,2}?):?(?P<east_m>\d\d)?)?(?:\s+(?P<year>\d{4}))?"
     r"\s*(?:[(\[].*[)\]])?$"
 )
@@ -208,7 +209,7 @@ def _zoned(ms: np.ndarray, parts: pa.StructArray, timezone: str) -> Times:
 
 @lru_cache
 def _zone_letters(timezone: str) -> dict[str, float]:
-    known = dict.fromkeys(("", "Z", "UTC", "GMT"), 0.0)
+    known = dict.fromkeys(_UTC, 0.0)
     for year in (2010, 2025):
         for month in (1, 7):
             moment = datetime(year, month, 1, tzinfo=ZoneInfo(timezone))
@@ -216,6 +217,15 @@ def _zone_letters(timezone: str) -> dict[str, float]:
                 moment.replace(tzinfo=ZoneInfo("UTC")).timestamp() - moment.timestamp()
             ) * 1000
     return known
+
+
+def labelled_zone(hours_east: int | None, timezone: str) -> str:
+    """Exports call a zone UTC+1 all year round, so an offset that the zone ever has stands for the zone."""
+    if hours_east is None or hours_east * 3_600_000 in [
+        ms for name, ms in _zone_letters(timezone).items() if name not in _UTC
+    ]:
+        return timezone
+    return f"Etc/GMT{-hours_east:+d}"
 
 
 def _each_date(text: pa.Array, order: str | None) -> np.ndarray:
