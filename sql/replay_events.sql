@@ -13,24 +13,9 @@ WITH driving AS (
     JOIN consumption USING (region)
 ),
 
-charging AS (
-    SELECT
-        dwell.vehicle_id,
-        dwell.time,
-        site.layout,
-        $kwh_per_second * dwell.seconds * site.lanes_equipped / site.lanes * CASE
-            WHEN dwell.standing OR dwell.from_m <= dwell.to_m
-                THEN (dwell.to_m BETWEEN site.line_m - $stop_past_m AND site.line_m + site.length_m)::INTEGER
-            ELSE (least(dwell.from_m, site.line_m + site.length_m) - greatest(dwell.to_m, site.line_m))
-                / (dwell.from_m - dwell.to_m)
-        END AS kwh
-    FROM sampled_dwell AS dwell
-    JOIN sites AS site USING (approach_id)
-),
-
 events AS (
     SELECT *, timezone($timezone, time::TIMESTAMPTZ) AS clock
-    FROM (FROM driving UNION ALL FROM charging)
+    FROM (FROM driving UNION ALL SELECT vehicle_id, time, layout, kwh FROM spells)
     WHERE kwh > 0
 )
 

@@ -1,27 +1,35 @@
--- Each site's mean draw from the grid in each hour of the local clock. Its daily energy is spread over the hours
--- by the time that the fleet spent on its approach, and evenly where the fleet was never there.
+-- Each site's mean draw from the grid in each hour of the local clock: its daily energy, spread over the hours.
+-- The sampled vehicles' share goes by their time on the lane itself, and the rest by the fleet's time on the whole
+-- approach. Where nobody was ever seen, it is spread evenly.
 WITH presence AS (
-    SELECT approach_id, hour, exact_sum(seconds) AS seconds
+    SELECT approach_id, hour, 'lane' AS source, $sampled_share AS weight, exact_sum(kwh) AS amount
+    FROM spells
+    GROUP BY approach_id, hour
+    UNION ALL
+    SELECT approach_id, hour, 'approach', 1 - $sampled_share, exact_sum(seconds)
     FROM hourly_flows
-    WHERE approach_id IN (SELECT approach_id FROM sites)
-    GROUP BY ALL
+    SEMI JOIN sites USING (approach_id)
+    GROUP BY approach_id, hour
+),
+
+parts AS (
+    SELECT approach_id, hour, weight * amount / exact_sum(amount) OVER (PARTITION BY approach_id, source) AS part
+    FROM presence
+    WHERE amount > 0
 ),
 
 shares AS (
-    SELECT
-        site.approach_id,
-        clock.hour,
-        site.measured_kwh_per_day,
-        coalesce(presence.seconds, 0) AS seconds,
-        exact_sum(presence.seconds) OVER (PARTITION BY site.approach_id) AS day_seconds
+    SELECT site.approach_id, clock.hour, site.measured_kwh_per_day, coalesce(exact_sum(parts.part), 0) AS part
     FROM sites AS site
     CROSS JOIN range(24) AS clock (hour)
-    LEFT JOIN presence ON presence.approach_id = site.approach_id AND presence.hour = clock.hour
+    LEFT JOIN parts ON parts.approach_id = site.approach_id AND parts.hour = clock.hour
+    GROUP BY site.approach_id, clock.hour, site.measured_kwh_per_day
 )
 
 SELECT
     approach_id,
     hour,
-    measured_kwh_per_day / $efficiency * CASE WHEN day_seconds > 0 THEN seconds / day_seconds ELSE 1 / 24 END AS load_kw
+    measured_kwh_per_day / $efficiency
+    * coalesce(part / nullif(exact_sum(part) OVER (PARTITION BY approach_id), 0), 1 / 24) AS load_kw
 FROM shares
 ORDER BY approach_id, hour

@@ -81,3 +81,4 @@ def test_real_taxis_deliver_on_held_out_days_what_was_promised(data, tmp_path):
     store = update(load_config(data / "shenzhen" / "wcl.toml"), tmp_path, "2016-08")
     summary = json.loads((store.folder("report", "2016-08") / "summary.json").read_text(encoding="utf-8"))
     assert 0.9 <= summary["evaluation"]["plan"]["held_out_ratio"] <= 1.1
+    assert any("one tracked vehicle does most of the charging" in warning for warning in summary["warnings"])

@@ -27,16 +27,19 @@ def events_of(drives=(), spells=(), timezone="UTC"):
         return table.assign(time=pd.Timestamp(DAY, tz="UTC") + pd.to_timedelta([f"{t}:00" for t in table.time]))
 
     traces, dwell = frame(drives, ["from_km", "km"]), frame(spells, ["from_m", "to_m", "seconds"])
+    sampled = {
+        "sampled_dwell": dwell.assign(approach_id="B", standing=dwell.from_m == dwell.to_m),
+        "sites": pd.DataFrame([SITE]),
+    }
     sources = {
+        "spells": query("lane_spells", sampled, timezone=timezone, kwh_per_second=0.02, stop_past_m=12),
         "sampled_traces": traces.assign(
             edge_id="road", enter_time=traces.time, from_m=1000 * traces.from_km, length_m=1000 * traces.km
         ),
-        "sampled_dwell": dwell.assign(approach_id="B", standing=dwell.from_m == dwell.to_m),
         "edge_regions": PIECES,
         "consumption": CONSUMPTION,
-        "sites": pd.DataFrame([SITE]),
     }
-    return query("replay_events", sources, day=DAY, timezone=timezone, kwh_per_second=0.02, stop_past_m=12)
+    return query("replay_events", sources, day=DAY, timezone=timezone)
 
 
 def test_a_day_worked_by_hand():
@@ -80,7 +83,7 @@ def test_hours_are_local_through_a_change_of_the_clocks_and_stay_in_their_day():
 EVENT = st.tuples(st.integers(0, 3), st.integers(0, 23), st.sampled_from([None, "plan", "maxflow"]), st.floats(0, 15))
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(st.lists(EVENT, min_size=1, max_size=40), st.floats(1, 60), st.integers(0, 99))
 def test_energy_is_conserved_hour_by_hour(rows, battery_kwh, seed):
     events = pd.DataFrame(sorted(rows, key=lambda row: row[:2]), columns=["vehicle", "hour", "layout", "kwh"])

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 from wcl_pipeline.config import SupplySettings
+from wcl_pipeline.evaluation.habits import one_vehicle_share, top_vehicle_shares
 from wcl_pipeline.evaluation.held_out import HeldOut, split_days
 from wcl_pipeline.evaluation.loads import peaks
 from wcl_pipeline.evaluation.scoring import cumulative_energy, intervals_kwh, site_energy_kwh
@@ -39,15 +40,25 @@ def test_sites_are_built_best_value_first_after_those_that_cost_nothing():
     assert built.to_dict("list") == {"cost": [0, 0, 10, 110], "energy_kwh": [0, 1, 21, 71]}
 
 
-def test_load_follows_the_fleets_time_and_includes_losses():
+@pytest.mark.parametrize(("sampled_share", "morning_kw"), [(1, 95), (0.5, 85), (0.01, 75.2)])
+def test_load_follows_the_samples_time_on_the_lane_and_the_rests_on_the_approach(sampled_share, morning_kw):
     flows = pd.DataFrame({"approach_id": ["a", "a", "a", "other"], "hour": [8, 8, 17, 3], "seconds": [10.0, 20, 10, 9]})
+    spells = pd.DataFrame({"approach_id": "a", "hour": [8, 17], "kwh": [1.9, 0.1]})
     sites = SITES.assign(measured_kwh_per_day=[80.0, 19.2])
-    loads = query("site_loads", {"sites": sites, "hourly_flows": flows}, efficiency=0.8)
+    sources = {"sites": sites, "hourly_flows": flows, "spells": spells}
+    loads = query("site_loads", sources, efficiency=0.8, sampled_share=sampled_share)
     by_hour = loads.pivot(index="hour", columns="approach_id", values="load_kw")
-    assert by_hour.a[by_hour.a > 0].to_dict() == approx({8: 75, 17: 25})
+    assert by_hour.a[by_hour.a > 0].to_dict() == approx({8: morning_kw, 17: 100 - morning_kw})
     assert by_hour.unused.tolist() == approx([1] * 24)
     found = peaks(sites, loads, SupplySettings())
-    assert found.iloc[0].to_dict() == approx({"peak_hour": 8, "peak_kw": 75, "full_queue_kw": 2 * 3 * 100})
+    assert found.iloc[0].to_dict() == approx({"peak_hour": 8, "peak_kw": morning_kw, "full_queue_kw": 2 * 3 * 100})
+
+
+def test_a_site_that_one_driver_keeps_busy_is_found():
+    offers = pd.DataFrame({"approach_id": "a", "vehicle_id": ["x", "y", "x"], "kwh": [3.0, 4, 3]})
+    sites = SITES.assign(measured_kwh_per_day=[30.0, 10], top_vehicle_share=top_vehicle_shares(SITES, offers))
+    assert sites.top_vehicle_share.tolist() == approx([0.6, np.nan], nan_ok=True)
+    assert one_vehicle_share(sites) == 0.75
 
 
 def test_every_other_day_is_held_out():

@@ -8,11 +8,11 @@ import pandas as pd
 from wcl_pipeline.config import PlanSettings, SupplySettings
 from wcl_pipeline.energy.cautions import FEWEST_PASSES, MOST_WEAK
 from wcl_pipeline.evaluation import held_out
+from wcl_pipeline.evaluation.habits import MOST_FROM_ONE_VEHICLE
 from wcl_pipeline.evaluation.scoring import CONFIDENCE, FEWEST_DAYS, MAXFLOW, PLAN
 from wcl_pipeline.report.results import Results
 from wcl_pipeline.report.wording import amount, count, distance, large, percent, ratio
 
-FEW_VEHICLES = 20
 _THIN_SHARE = 0.2  # of the energy, from sites with few passes
 _MUCH_OFF_MAP = 0.1  # of the rows read
 _SMALL_REGION = 0.01  # of the demand
@@ -106,7 +106,7 @@ def _spread(results: Results) -> Finding:
     width = (plan.high_kwh_per_day - plan.low_kwh_per_day) / 2 / plan.measured_kwh_per_day
     return Finding(
         "good" if width <= held_out.TOLERANCE else "caution",
-        f"Other days could move the total by {percent(width)}",
+        f"Other days could move the total by ±{percent(width)}",
         f"Resampling the days gives {amount(plan.low_kwh_per_day)} to {amount(plan.high_kwh_per_day)} kWh a day "
         f"({percent(CONFIDENCE)} interval). Single sites vary more. GPS and map errors come on top.",
     )
@@ -121,9 +121,10 @@ def _evidence(results: Results) -> Finding:
         text += f" Sites passed under {FEWEST_PASSES} times give {percent(thin)} of the energy."
     if scale != 1:
         text += f" Each tracked vehicle stands for {amount(scale)}."
-    few_drivers = scale > 1 and vehicles < FEW_VEHICLES
+    habit_share = results.figures["site_evaluation"]["one_vehicle_share"]
+    few_drivers = scale > 1 and habit_share > MOST_FROM_ONE_VEHICLE
     if few_drivers:
-        text += " The sites follow the habits of these few drivers, which the rest may not share."
+        text += f" Sites used mostly by one driver give {percent(habit_share)} of the energy; others may not follow."
     sparse = results.figures["supply_curves"]["weak_share"] > MOST_WEAK
     if sparse:
         text += " The fixes are too far apart to show short stops."

@@ -26,6 +26,7 @@ SITE_COLUMNS = [
 EVIDENCE_COLUMNS = [
     "built",
     "passes",
+    "top_vehicle_share",
     "measured_kwh_per_day",
     "low_kwh_per_day",
     "high_kwh_per_day",

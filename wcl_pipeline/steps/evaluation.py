@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from wcl_pipeline.errors import WclError
 from wcl_pipeline.evaluation import held_out, plots, replay
 from wcl_pipeline.evaluation.drawing import as_png
+from wcl_pipeline.evaluation.habits import MOST_FROM_ONE_VEHICLE, one_vehicle_share, top_vehicle_shares
 from wcl_pipeline.evaluation.loads import peaks
 from wcl_pipeline.evaluation.scoring import MAXFLOW, NO_LANES, PLAN, intervals_kwh, site_energy_kwh
 from wcl_pipeline.queries import query
@@ -37,11 +38,12 @@ def plan_evaluation(work: Work) -> None:
         for name, sites in layouts.items()
     }
     work.write("maxflow_sites", layouts[MAXFLOW], sites=len(maxflow), cost=float(maxflow.cost.sum()))
-    low_kwh, high_kwh = _evaluate_sites(work, layouts[PLAN], estimates)
+    hours, offers = _replay(work, layouts)
+    low_kwh, high_kwh = _evaluate_sites(work, layouts[PLAN], estimates, offers)
     check = _check_held_out(work)
 
     rows = pd.DataFrame([_totals(name, sites) for name, sites in layouts.items()])
-    rows = rows.join(replay.whole_day(_replay(work, layouts)), on="layout")
+    rows = rows.join(replay.whole_day(hours), on="layout")
     of_plan = {
         "low_kwh_per_day": low_kwh,
         "high_kwh_per_day": high_kwh,
@@ -94,7 +96,7 @@ def _observed_kwh(work: Work, sites: pd.DataFrame, days: list[str], stop_lines: 
     return site_energy_kwh(sites, observed_curves(work.store, work.config, days, own), "observed_kwh")
 
 
-def _evaluate_sites(work: Work, sites: pd.DataFrame, estimates: Estimates) -> tuple[float, float]:
+def _evaluate_sites(work: Work, sites: pd.DataFrame, estimates: Estimates, offers: pd.DataFrame) -> tuple[float, float]:
     """Write each site's interval and load. Returns the interval of their sum, in which a slow day hits all at once."""
     daily_kwh = np.array([_observed_kwh(work, sites, [day], estimates.stop_lines) for day in work.days()])
     measured_kwh = sites.measured_kwh_per_day.to_numpy(float)
@@ -105,17 +107,35 @@ def _evaluate_sites(work: Work, sites: pd.DataFrame, estimates: Estimates) -> tu
     rows = sites[["approach_id", "measured_kwh_per_day"]].assign(
         low_kwh_per_day=low_kwh[:-1], high_kwh_per_day=high_kwh[:-1], passes=passes.to_numpy(np.int64)
     )
-    rows = rows.join(peaks(sites, _loads(work, sites), work.config.supply))
-    work.write("site_evaluation", rows, median_passes=float(rows.passes.median()) if len(rows) else None)
+    sampled_share = _sampled_share(work)
+    rows["top_vehicle_share"] = top_vehicle_shares(sites, offers) if sampled_share == 1 else np.nan
+    rows = rows.join(peaks(sites, _loads(work, sites, offers, sampled_share), work.config.supply))
+    habit_share = one_vehicle_share(rows)
+    median_passes = float(rows.passes.median()) if len(rows) else None
+    work.write("site_evaluation", rows, median_passes=median_passes, one_vehicle_share=habit_share)
+    if habit_share > MOST_FROM_ONE_VEHICLE and work.config.demand.fleet_scale > 1:
+        work.warn(
+            "site_evaluation",
+            f"{habit_share:.0%} of the energy is from sites where one tracked vehicle does most of the charging, and "
+            "demand.fleet_scale multiplies its habits. See top_vehicle_share in site_evaluation.csv, or track more vehicles.",
+        )
     return low_kwh[-1], high_kwh[-1]
 
 
-def _loads(work: Work, sites: pd.DataFrame) -> pd.DataFrame:
+def _sampled_share(work: Work) -> float:
+    days = pd.DataFrame([(work.store.record("sampled_dwell", day) or {})["figures"] for day in work.days()])
+    return float(days.vehicles.sum() / days.fleet_vehicles.sum())
+
+
+def _loads(work: Work, sites: pd.DataFrame, offers: pd.DataFrame, sampled_share: float) -> pd.DataFrame:
     sources = {
+        "spells": offers,
         "sites": sites[["approach_id", "measured_kwh_per_day"]],
         "hourly_flows": work.store.files("hourly_flows", work.days()),
     }
-    loads = query("site_loads", sources, work.config, efficiency=work.config.supply.efficiency)
+    loads = query(
+        "site_loads", sources, work.config, efficiency=work.config.supply.efficiency, sampled_share=sampled_share
+    )
     loads = loads.astype({"approach_id": "str"})
     city_kw = loads.groupby("hour").load_kw.sum()
     peak = {"peak_kw": float(city_kw.max()), "peak_hour": int(city_kw.idxmax())} if len(loads) else {}
@@ -169,26 +189,26 @@ def _mean_km(work: Work, days: list[str]) -> float:
     return float(np.mean([work.store.read("daily_region_lengths", day).length_km.sum() for day in days]))
 
 
-def _replay(work: Work, layouts: dict[str, pd.DataFrame]) -> pd.DataFrame:
+def _replay(work: Work, layouts: dict[str, pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The replay by hour, and the energy that the plan's sites offered to each sampled vehicle in each hour."""
     config, store = work.config, work.store
     regions = store.read("edge_regions", columns=["region"]).region.drop_duplicates()
-    fixed = {
+    roads = {
         "edge_regions": store.files("edge_regions"),
         "consumption": pd.DataFrame({"region": regions, "kwh_per_km": regions.map(config.demand.consumption)}),
-        "sites": pd.concat([sites[_LANE_COLUMNS].assign(layout=name) for name, sites in layouts.items()]),
     }
-    constants = {
-        "timezone": config.timezone,
-        "kwh_per_second": config.supply.kwh_per_second,
-        "stop_past_m": STOP_PAST_M,
-    }
-    days = []
+    lanes = pd.concat([sites[_LANE_COLUMNS].assign(layout=name) for name, sites in layouts.items()])
+    charging = {"timezone": config.timezone, "kwh_per_second": config.supply.kwh_per_second, "stop_past_m": STOP_PAST_M}
+    days, offers = [], []
     for day in work.days():
-        sampled = {table: store.files(table, [day]) for table in ("sampled_traces", "sampled_dwell")}
-        events = query("replay_events", {**fixed, **sampled}, config, day=day, **constants)
+        dwell, traces = (store.files(table, [day]) for table in ("sampled_dwell", "sampled_traces"))
+        spells = query("lane_spells", {"sampled_dwell": dwell, "sites": lanes}, config, **charging)
+        sources = {**roads, "sampled_traces": traces, "spells": spells}
+        events = query("replay_events", sources, config, day=day, timezone=config.timezone)
         start_kwh = replay.starting_charge_kwh(events.vehicle.nunique(), day, config.evaluation)
         days.append(replay.replay_day(events, layouts, start_kwh, config.evaluation.battery_kwh))
+        offers.append(spells[spells.layout == PLAN].groupby(["approach_id", "vehicle_id", "hour"]).kwh.sum())
     hours = replay.per_vehicle(days)
     work.write("battery_replay", hours, vehicle_days=int(hours.vehicle_days.max()))
     _attach(work, "battery_replay", plots.replay_by_hour(hours))
-    return hours
+    return hours, pd.concat(offers).reset_index()

@@ -1,0 +1,109 @@
+"""What the page says first, also when a plan is empty, short, partly built or thinly based."""
+
+import html
+import json
+import math
+import re
+from dataclasses import replace
+
+import pytest
+
+from tests.report.names import MONTH
+from wcl_pipeline.report import answer, wording
+from wcl_pipeline.steps.report import gather
+from wcl_pipeline.steps.work import Work
+
+
+@pytest.fixture(scope="module")
+def results(sample, tmp_path_factory):
+    return gather(Work(sample.config(), sample.built(), MONTH, tmp_path_factory.mktemp("staged")))
+
+
+def with_figures(results, table, **figures):
+    return replace(results, figures={**results.figures, table: {**results.figures[table], **figures}})
+
+
+def cautions(results):
+    return " ".join(f"{found.title}. {found.text}" for found in answer.trust(results) if found.state == "caution")
+
+
+def test_the_answer_gives_the_length_the_cost_and_the_share_of_demand(results):
+    length, cost = wording.distance(results.plan["length_m"]), round(results.plan["cost"])
+    assert re.fullmatch(rf"Build {length} .* at \d+ intersections, for a cost of {cost:,}\.", answer.headline(results))
+    assert "100% of the energy that the fleet uses" in answer.outcome(results)[0]
+    assert "takes its price and power from a research paper" in cautions(results)
+
+
+@pytest.mark.parametrize(
+    ("table", "figures", "words"),
+    [
+        ("held_out_sites", {"ratio": 0.8}, "did not hold up on unseen days"),
+        ("supply_curves", {"weak_share": 0.9}, "too far apart"),
+        ("deployments", {"status": "feasible", "gap": 0.07}, "stopped before it finished. It is proven within 7.0%"),
+        ("deployments", {"status": "feasible", "gap": None}, "near it is to the best plan is unknown"),
+    ],
+)
+def test_a_weakness_is_a_caution(results, table, figures, words):
+    assert words not in cautions(results)
+    assert words in cautions(with_figures(results, table, **figures))
+
+
+def test_a_region_left_short_is_named_though_the_total_is_met(results):
+    balance = results.balance.assign(supply_kwh_per_day=results.balance.demand_kwh_per_day * [0.4, 1.3, 1.3])
+    assert f"below local demand in {balance.region[0]} (40%)." in " ".join(
+        answer.outcome(replace(results, balance=balance))
+    )
+
+
+def test_numbers_are_rounded_for_reading_but_never_to_all_or_nothing():
+    assert [wording.amount(x) for x in (0, 0.04567, 12.0, 999.6, 43326.9, None)] == [
+        "0",
+        "0.0457",
+        "12",
+        "1,000",
+        "43,327",
+        "–",
+    ]
+    assert [wording.figure(x) for x in (12.0, 12)] == ["12.0", "12"]
+    assert [wording.percent(x) for x in (0, 0.001, 0.996, 0.9999, 1, math.nan)] == [
+        "0%",
+        "<1%",
+        "99.6%",
+        "99.9%",
+        "100%",
+        "–",
+    ]
+    assert (wording.large(1_498_998), wording.distance(34_516), wording.heading(350)) == (
+        "1.5 million",
+        "34.5 km",
+        "north",
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        (["plan.budget=0"], ["This plan builds no lanes.", "0% of the energy", "the budget allow"]),
+        (["demand.coverage=50"], ["the target, which is set at 5,000%", "cannot meet the demand"]),
+        (["supply.source=queue_model"], ["That is the queue model's figure. By where the fleet really stood"]),
+        (
+            ["demand.exclude_days=[2025-05-01, 2025-05-02, 2025-05-04]"],
+            ["Not tested on other days", "Day-to-day spread unknown", "it needs 4 days, and this month has 1"],
+        ),
+        (["plan.built=built.csv", "demand.coverage=0.5"], ["Build nothing more", "already built"]),
+    ],
+    ids=["no money", "short", "queue model", "one day", "all built"],
+)
+def test_an_unusual_plan_is_told_as_it_is(sample, tmp_path, settings, words):
+    plan = (sample.built().folder("report", MONTH) / "deployment.csv").read_bytes()
+    study = sample.copy(tmp_path)
+    (study.folder / "built.csv").write_bytes(plan)
+    folder = study.update(*settings, month=MONTH).folder("report", MONTH)
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    text = html.unescape(re.sub("<[^>]*>", " ", page[page.index("<header>") : page.index("<footer")]))
+    assert [phrase for phrase in words if phrase not in text] == []
+    assert not re.search(r"\b(nan|inf|None)\b(?! changed)", text)
+    assert (
+        json.loads((folder / "summary.json").read_text(encoding="utf-8"), parse_constant=pytest.fail)["month"] == MONTH
+    )
