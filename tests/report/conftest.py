@@ -2,12 +2,12 @@ import gzip
 import itertools
 import json
 import re
+from xml.sax.saxutils import quoteattr
 
 import pytest
 
 from tests.report.names import MONTH, REGIONS, STREETS
 from tests.studies import copy_sample
-from xml.sax.saxutils import quoteattr
 
 
 @pytest.fixture(scope="session")

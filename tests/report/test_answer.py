@@ -89,7 +89,7 @@ def test_numbers_are_rounded_for_reading_but_never_to_all_or_nothing():
         (["supply.source=queue_model"], ["That is the queue model's figure. By where the fleet really stood"]),
         (
             ["demand.exclude_days=[2025-05-01, 2025-05-02, 2025-05-04]"],
-            ["Not tested on other days", "Day-to-day spread unknown", "it needs 4 days, and this month has 1"],
+            ["Not tested on other days", "Day-to-day spread unknown", "That needs 4 days, and this month has 1"],
         ),
         (["plan.built=built.csv", "demand.coverage=0.5"], ["Build nothing more", "already built"]),
     ],

@@ -136,7 +136,7 @@ def _evidence(results: Results) -> Finding:
 def _search(results: Results) -> Finding:
     status, gap = results.plan["status"], results.plan["gap"]
     if status == "short":
-        text = "Every candidate is built in full. The warnings say which settings would close the gap."
+        text = "Even built in full they give too little. The warnings say which settings would close the gap."
         return Finding("caution", "The candidate sites cannot meet the demand", text)
     proof = "How near it is to the best plan is unknown."
     if pd.notna(gap):
@@ -150,9 +150,9 @@ def _defaults(results: Results) -> list[Finding]:
     """The paper's price and power are far from those of lanes that have been built."""
     price, power_kw = results.config.plan.cost_per_m, results.config.supply.power_kw
     notes = {}
-    if price == PlanSettings().cost_per_m:
+    if price == PlanSettings.model_fields["cost_per_m"].default:
         notes["price"] = f"Lane is priced at {amount(price)} a metre; pilots have cost 1,200 to 27,000 dollars."
-    if power_kw == SupplySettings().power_kw:
+    if power_kw == SupplySettings.model_fields["power_kw"].default:
         notes["power"] = f"Each vehicle draws {amount(power_kw)} kW; cars in pilots draw 19 to 25 kW."
     text = " ".join([*notes.values(), "Use your supplier's figures."])
     return [Finding("caution", f"It takes its {' and '.join(notes)} from a research paper", text)] if notes else []

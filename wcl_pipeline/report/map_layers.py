@@ -85,9 +85,9 @@ def _site(site: Any, more: dict[str, str]) -> dict[str, Any]:
 
 
 def _plan_facts(site: Any) -> dict[str, str]:
-    interval = f"{amount(site.low_kwh_per_day)} to {amount(site.high_kwh_per_day)} kWh a day"
+    interval = f"{amount(site.low_kwh_per_day)} to {amount(site.high_kwh_per_day)} kWh"
     return {
-        "Measured range": "Unknown" if pd.isna(site.low_kwh_per_day) else interval,
+        "Measured": "Unknown" if pd.isna(site.low_kwh_per_day) else interval,
         "Evidence": count(site.passes, "pass", "passes"),
         "Peak load": f"{amount(site.peak_kw)} kW, from {site.peak_hour:02d}:00",
     }

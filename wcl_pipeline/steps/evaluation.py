@@ -40,18 +40,17 @@ def plan_evaluation(work: Work) -> None:
     work.write("maxflow_sites", layouts[MAXFLOW], sites=len(maxflow), cost=float(maxflow.cost.sum()))
     hours, offers = _replay(work, layouts)
     low_kwh, high_kwh = _evaluate_sites(work, layouts[PLAN], estimates, offers)
-    check = _check_held_out(work)
 
-    rows = pd.DataFrame([_totals(name, sites) for name, sites in layouts.items()])
-    rows = rows.join(replay.whole_day(hours), on="layout")
+    rows = pd.DataFrame([_totals(name, sites) for name, sites in layouts.items()]).set_index("layout")
+    rows = rows.join(replay.whole_day(hours))
     of_plan = {
         "low_kwh_per_day": low_kwh,
         "high_kwh_per_day": high_kwh,
-        "held_out_ratio": check.ratio if check else None,
+        "held_out_ratio": _check_held_out(work),
     }
     for column, value in of_plan.items():
-        rows[column] = pd.Series([value], dtype=float)
-    work.write("plan_evaluation", rows, **_key_figures(rows.set_index("layout")))
+        rows[column] = pd.Series({PLAN: value}, dtype=float)
+    work.write("plan_evaluation", rows.reset_index(), **_key_figures(rows))
     demand_kwh = float(estimates.demand.demand_kwh.sum())
     _attach(work, "plan_evaluation", {"Energy against cost": plots.energy_by_cost(layouts, demand_kwh)})
 
@@ -117,7 +116,8 @@ def _evaluate_sites(work: Work, sites: pd.DataFrame, estimates: Estimates, offer
         work.warn(
             "site_evaluation",
             f"{habit_share:.0%} of the energy is from sites where one tracked vehicle does most of the charging, and "
-            "demand.fleet_scale multiplies its habits. See top_vehicle_share in site_evaluation.csv, or track more vehicles.",
+            "demand.fleet_scale multiplies its habits. Track more vehicles, or look at top_vehicle_share in "
+            "site_evaluation.csv and name such sites in plan.forbidden.",
         )
     return low_kwh[-1], high_kwh[-1]
 
@@ -144,23 +144,15 @@ def _loads(work: Work, sites: pd.DataFrame, offers: pd.DataFrame, sampled_share:
     return loads
 
 
-def _check_held_out(work: Work) -> held_out.HeldOut | None:
-    """Nothing of the measuring days reaches the plan: stop lines, queues and curves are all estimated again."""
-    days = work.days()
-    if len(days) < held_out.FEWEST_DAYS:
-        return _skip_held_out(work, f"it needs {held_out.FEWEST_DAYS} days, and this month has {len(days)}.")
-    planning_days, measuring_days = held_out.split_days(days)
+def _check_held_out(work: Work) -> float | None:
+    """Delivered over promised energy, or None if the check cannot be made."""
+    planning_days, measuring_days = held_out.split_days(work.days())
     try:
-        estimates = estimate(work.store, work.config, planning_days)
-        sites = plan_from(estimates, work.store, work.config).sites
+        rows = _trial_plan(work, planning_days, measuring_days)
     except WclError as error:
-        return _skip_held_out(work, f"half of the days give no plan. {error}")
-    if sites.energy_kwh_per_day.sum() <= 0:
-        return _skip_held_out(work, "a plan from half of the days promises no energy.")
-    rows = sites.assign(
-        promised_kwh=sites.energy_kwh_per_day,
-        delivered_kwh=_observed_kwh(work, sites, measuring_days, estimates.stop_lines),
-    )
+        work.write("held_out_sites", pd.DataFrame(columns=list(_HELD_OUT_COLUMNS)).astype(_HELD_OUT_COLUMNS))
+        work.warn("plan_evaluation", f"The plan could not be checked on held-out days. {error}")
+        return None
     check = held_out.HeldOut(
         float(rows.promised_kwh.sum()),
         float(rows.delivered_kwh.sum()),
@@ -177,12 +169,19 @@ def _check_held_out(work: Work) -> held_out.HeldOut | None:
     )
     if warning := check.warning(work.config.supply.source):
         work.warn("plan_evaluation", warning)
-    return check
+    return check.ratio
 
 
-def _skip_held_out(work: Work, why: str) -> None:
-    work.write("held_out_sites", pd.DataFrame(columns=list(_HELD_OUT_COLUMNS)).astype(_HELD_OUT_COLUMNS))
-    work.warn("plan_evaluation", f"The plan could not be checked on held-out days: {why}")
+def _trial_plan(work: Work, planning_days: list[str], measuring_days: list[str]) -> pd.DataFrame:
+    """Nothing of the measuring days reaches the plan: stop lines, queues and curves are all estimated again."""
+    if (days := len(planning_days) + len(measuring_days)) < held_out.FEWEST_DAYS:
+        raise WclError(f"That needs {held_out.FEWEST_DAYS} days, and this month has {days}.")
+    estimates = estimate(work.store, work.config, planning_days)
+    sites = plan_from(estimates, work.store, work.config).sites
+    if sites.energy_kwh_per_day.sum() <= 0:
+        raise WclError("A plan from half of the days promises no energy.")
+    delivered_kwh = _observed_kwh(work, sites, measuring_days, estimates.stop_lines)
+    return sites.assign(promised_kwh=sites.energy_kwh_per_day, delivered_kwh=delivered_kwh)
 
 
 def _mean_km(work: Work, days: list[str]) -> float:

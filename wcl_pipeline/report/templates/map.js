@@ -114,7 +114,8 @@
       show("sites", true);
       document.getElementById("map").scrollIntoView({ block: "center" });
       map.setView(site.dot.getLatLng(), STREET_ZOOM + 0.5, { animate: false });
-      site.shapes.openPopup(site.dot.getLatLng());
+      // A popup stands north of its point, so from there it hides none of the lane.
+      site.shapes.openPopup(site.lane.getLatLngs().reduce((top, point) => (point.lat > top.lat ? point : top)));
     }
   });
 
