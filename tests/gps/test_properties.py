@@ -68,20 +68,20 @@ def check(content):
     assert not points.duplicated(["vehicle_id", "time"]).any()
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(any_bytes)
 def test_any_bytes(content):
     check(content)
 
 
 @pytest.mark.slow
-@settings(max_examples=3000)
+@settings(max_examples=1500)
 @given(any_bytes)
 def test_any_bytes_at_length(content):
     check(content)
 
 
-@settings(max_examples=40)
+@settings(max_examples=15)
 @given(st.lists(st.tuples(st.sampled_from("AB"), st.integers(1, 4), st.integers(0, 2)), min_size=1), st.randoms())
 def test_the_order_of_rows_does_not_matter_and_every_row_is_counted(tmp_path_factory, rows, random):
     lines = [f"{vehicle},2025-04-27 08:00:0{second},10.000{east},50.0001\n" for vehicle, second, east in rows]

@@ -159,7 +159,7 @@ def _check_each(samples: Mapping[str, np.ndarray], read_as: str, swap_axes: bool
 
 def _suspects(samples: list[np.ndarray], roads: Roads) -> set[int]:
     """The files that miss the map unless swapped, and those whose points most often lie beside the roads, not on."""
-    astray = [not roads.inside(points).any() and roads.inside(points[:, ::-1]).any() for points in samples]
+    astray = np.array([not roads.inside(points).any() and roads.inside(points[:, ::-1]).any() for points in samples])
     most = max(8, _SAMPLE_POINTS // len(samples))
     few = [points[:: 1 + len(points) // most] for points in samples]
     pooled, files = np.concatenate(few), np.repeat(np.arange(len(few)), [len(points) for points in few])
