@@ -1,0 +1,51 @@
+PYTHON ?= python3
+BIN := .venv/bin
+UV := $(BIN)/uv
+INSTALL := $(UV) pip install --quiet --compile-bytecode --python $(BIN)/python --constraint constraints.txt --editable
+SLOW := real_data or browser or sumo or slow
+
+.PHONY: demo test test-slow lint bench install install-all pins
+
+demo: install
+	$(BIN)/wcl demo
+
+test: .venv/.test
+	$(BIN)/pytest -n auto --dist worksteal -m "not ($(SLOW))"
+
+test-slow: install-all
+	$(BIN)/pytest -n 2 --dist loadfile -m "$(SLOW)" -rs --durations 15
+
+lint: install-all
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# STUDY=folder measures on that study's map and GPS in place of the sample's.
+bench: install-all
+	$(BIN)/python -m benchmarks.matching $(if $(STUDY),--study "$(STUDY)")
+	$(BIN)/python -m benchmarks.day $(if $(STUDY),--study "$(STUDY)")
+	$(BIN)/python -m benchmarks.big_map
+	$(BIN)/python -m benchmarks.planning
+
+install: .venv/.base
+install-all: .venv/.all
+
+pins: $(UV)
+	$(UV) pip compile --quiet --universal --python-version 3.11 --all-extras --no-header --no-annotate \
+		--output-file constraints.txt pyproject.toml
+
+$(UV):
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+
+.venv/.base: pyproject.toml constraints.txt | $(UV)
+	$(INSTALL) .
+	touch $@
+
+.venv/.test: pyproject.toml constraints.txt | $(UV)
+	$(INSTALL) ".[test]"
+	touch $@
+
+.venv/.all: pyproject.toml constraints.txt | $(UV)
+	$(INSTALL) ".[test,dev,sim,cluster,postgres]"
+	touch $@
