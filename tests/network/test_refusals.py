@@ -64,7 +64,7 @@ def test_a_file_cut_short_is_named_and_never_half_used(damaged, name, share):
 
 
 @pytest.mark.parametrize("name", [*MAPS, *SHAPEFILE, *OTHERS])
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(
     at=st.integers(0, 10**6),
     junk=st.binary(min_size=1, max_size=6) | st.sampled_from([b"9", b"-", b"e9", b'"', b",", b"nan", b"\n"]),

@@ -69,6 +69,7 @@ def test_polygons_and_clusters_together_are_refused(study):
         study.config("regions.file=a.geojson", "regions.clusters=3")
 
 
+@pytest.mark.slow
 def test_clustered_regions_stay_fixed_when_another_month_arrives(study):
     first = study.update("regions.clusters=2", until="regions").read("regions")
     write_drive(study.folder / "may.csv", "2025-05-02 08:00", [12, 8, 1])

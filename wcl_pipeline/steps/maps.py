@@ -128,4 +128,10 @@ def _clustered(work: Work, network: RoadNetwork, count: int) -> pd.DataFrame:
     if earlier.get("clusters") != count or len(cluster_regions(network, centres)) < len(centres):
         centres = cluster_centres(network, sample_points(work.store), count)
     work.note("regions", clusters=count, centres=centres.to_dict("records"))
-    return cluster_regions(network, centres)
+    found = cluster_regions(network, centres)
+    work.warn(
+        "regions",
+        "The regions were drawn from the traffic, and are named by its speed alone, slowest first: "
+        f"{', '.join(found.region)}. Set regions.file to plan for real districts.",
+    )
+    return found
