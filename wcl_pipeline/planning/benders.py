@@ -14,6 +14,7 @@ from wcl_pipeline.planning.model import RANGE_RULES
 from wcl_pipeline.planning.program import Limits, Outcome, Program, load, relative_gap, set_bounds, solve_linear
 
 RELAXED_ROUNDS = 200
+NODES_A_ROUND = 6  # what a round counts for against a limit on effort
 Cut = tuple[np.ndarray, float]  # coefficients of the integers, and a constant
 
 
@@ -138,11 +139,13 @@ class Decomposition:
     def cut_relaxation(self) -> None:
         """Cuts at fractional counts are valid too, and cost no branching. Half steps keep the counts from swinging."""
         centre = None if self.best is None else self.best[self.subproblem.integers]
+        has_stalled = False
         for _ in range(RELAXED_ROUNDS):
             if not (self.is_open and self.limits.seconds_left) or (found := self.master.solve_relaxed()).values is None:
                 return
+            has_stalled = relative_gap(self.lower, found.lower) < 1e-9 and not has_stalled
             self.lower = max(self.lower, found.lower)
-            counts = found.values[:-1] if centre is None else (found.values[:-1] + centre) / 2
+            counts = found.values[:-1] if centre is None or has_stalled else (found.values[:-1] + centre) / 2
             objective = self.visit(counts)
             if relative_gap(self.lower, objective) <= max(self.limits.gap / 10, 1e-4):
                 return
@@ -151,7 +154,7 @@ class Decomposition:
     def cut_integers(self) -> bool:
         """Go on until the bounds meet or the effort is spent. Returns whether time ran out first."""
         rounds = 0
-        while self.is_open and (self.limits.nodes is None or rounds * 10 < self.limits.nodes):
+        while self.is_open and (self.limits.nodes is None or rounds * NODES_A_ROUND < self.limits.nodes):
             best = None if self.best is None else np.round(self.best[self.subproblem.integers])
             found = self.master.solve(best, self.upper, replace(self.limits, gap=self.limits.gap / 2))
             self.lower, rounds = max(self.lower, found.lower), rounds + 1

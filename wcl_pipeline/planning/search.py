@@ -16,7 +16,7 @@ SOLVERS = {"milp": milp.solve, "benders": benders.solve}
 # So few candidates are solved exactly in a moment, whatever gap was asked for.
 FEW_CANDIDATES = 12
 # The effort spent on a stage that only refines. It is counted in nodes, so every run stops at the same plan.
-REFINING_NODES = 100
+REFINING_NODES = 30
 BOUND_COLUMNS = {"stage": "str", "region": "str", "iteration": "int64", "lower": "float64", "upper": "float64"}
 
 
