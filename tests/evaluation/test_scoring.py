@@ -20,17 +20,18 @@ def test_a_site_gives_its_curve_once_for_each_lane():
     assert site_energy_kwh(SITES, curves, "measured_kwh").tolist() == [18, 0]
 
 
-@pytest.mark.parametrize(("days", "least"), [(4, 0.75), (7, 0.85), (30, 0.87)])
-def test_intervals_hold_the_true_mean_about_nine_times_in_ten(days, least):
+@pytest.mark.parametrize("days", [3, 4, 7, 30])
+def test_intervals_hold_the_true_mean_about_nine_times_in_ten(days):
     daily_kwh = np.random.default_rng(1).gamma(4, 25, (days, 1000))
     low, high = intervals_kwh(daily_kwh.mean(axis=0), daily_kwh, seed=0)
-    assert least <= ((low <= 100) & (high >= 100)).mean() <= 0.93
+    assert 0.86 <= ((low <= 100) & (high >= 100)).mean() <= 0.93
 
 
 def test_an_interval_follows_a_shrunk_estimate_and_is_unknown_without_evidence():
     daily_kwh = np.array([[90.0, 5, 0], [100, 5, 0], [110, 5, 0]])
     low, high = intervals_kwh(np.array([50, 5, 1]), daily_kwh, seed=0)
-    assert [low[0], high[0], low[1], high[1]] == approx([45, 55, 5, 5])
+    student_kwh = 2.92 * 5 / 3**0.5
+    assert [low[0], high[0], low[1], high[1]] == approx([50 - student_kwh, 50 + student_kwh, 5, 5], abs=0.3)
     assert np.isnan([low[2], high[2]]).all()
     assert np.isnan(intervals_kwh(np.array([50, 5, 1]), daily_kwh[:2], seed=0)).all()
 

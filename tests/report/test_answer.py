@@ -48,6 +48,12 @@ def test_a_weakness_is_a_caution(results, table, figures, words):
     assert words in cautions(with_figures(results, table, **figures))
 
 
+def test_the_verdict_follows_the_checks(results):
+    assert answer.verdict(results).startswith("The energy held up")
+    assert "too thin" in answer.verdict(with_figures(results, "supply_curves", weak_share=0.9))
+    assert "sketch" in answer.verdict(with_figures(results, "held_out_sites", ratio=1.2))
+
+
 def test_a_region_left_short_is_named_though_the_total_is_met(results):
     balance = results.balance.assign(supply_kwh_per_day=results.balance.demand_kwh_per_day * [0.4, 1.3, 1.3])
     assert f"below local demand in {balance.region[0]} (40%)." in " ".join(
@@ -89,7 +95,12 @@ def test_numbers_are_rounded_for_reading_but_never_to_all_or_nothing():
         (["supply.source=queue_model"], ["That is the queue model's figure. By where the fleet really stood"]),
         (
             ["demand.exclude_days=[2025-05-01, 2025-05-02, 2025-05-04]"],
-            ["Not tested on other days", "Day-to-day spread unknown", "That needs 4 days, and this month has 1"],
+            [
+                "Treat this as a sketch",
+                "Not tested on other days",
+                "Day-to-day spread unknown",
+                "That needs 4 days, and this month has 1",
+            ],
         ),
         (["plan.built=built.csv", "demand.coverage=0.5"], ["Build nothing more", "already built"]),
     ],

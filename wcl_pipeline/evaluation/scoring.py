@@ -30,13 +30,9 @@ def intervals_kwh(estimate_kwh: np.ndarray, daily_kwh: np.ndarray, seed: int) ->
     means_kwh = draws @ daily_kwh / days
     seen_kwh = daily_kwh.mean(axis=0)
     seen_kwh[seen_kwh <= 0] = np.nan
-    low, high = np.quantile(means_kwh, [_tail(days), 1 - _tail(days)], axis=0) / seen_kwh
-    return estimate_kwh * np.minimum(low, 1), estimate_kwh * np.maximum(high, 1)
-
-
-def _tail(days: int) -> float:
-    """Plain percentiles are too narrow with few days; these are widened to agree with Student's t."""
-    return float(stats.norm.cdf(np.sqrt(days / (days - 1)) * stats.t.ppf((1 - CONFIDENCE) / 2, days - 1)))
+    # Student's t rather than the resamples' own percentiles, which are too narrow with few days.
+    reach = stats.t.ppf((1 + CONFIDENCE) / 2, days - 1) * np.sqrt(days / (days - 1)) * means_kwh.std(axis=0) / seen_kwh
+    return estimate_kwh * np.maximum(1 - reach, 0), estimate_kwh * (1 + reach)
 
 
 def cumulative_energy(cost: np.ndarray, energy_kwh: np.ndarray) -> pd.DataFrame:

@@ -17,6 +17,7 @@ _THIN_SHARE = 0.2  # of the energy, from sites with few passes
 _MUCH_OFF_MAP = 0.1  # of the rows read
 _SMALL_REGION = 0.01  # of the demand
 _NAMED_REGIONS = 3
+_MOST_OF_A_DAY_H = 20
 
 
 @dataclass(frozen=True)
@@ -79,8 +80,20 @@ def _short_regions(balance: pd.DataFrame) -> list[str]:
     return [f"Supply is well below local demand in {named}{more}."]
 
 
+def verdict(results: Results) -> str:
+    """How far to trust the energy, in a sentence. Empty for a plan with no sites."""
+    if results.sites.empty:
+        return ""
+    tested, spread, evidence = (check(results).state == "good" for check in _ENERGY_CHECKS)
+    if not tested:
+        return "Treat this as a sketch: its energy has not been confirmed on other days."
+    if not evidence:
+        return "The total held up on other days, but the data is too thin to settle single sites."
+    return "The energy held up on other days" + ("." if spread else ", though it varies widely between them.")
+
+
 def trust(results: Results) -> list[Finding]:
-    checks = [_held_out(results), _spread(results), _evidence(results)] if len(results.sites) else []
+    checks = [check(results) for check in _ENERGY_CHECKS if len(results.sites)]
     return [*checks, _search(results), *_defaults(results)]
 
 
@@ -128,9 +141,14 @@ def _evidence(results: Results) -> Finding:
     sparse = results.figures["supply_curves"]["weak_share"] > MOST_WEAK
     if sparse:
         text += " The fixes are too far apart to show short stops."
+    if (hours := days.usual_hours.max()) < _MOST_OF_A_DAY_H:
+        text += f" The data spans {count(hours, 'hour')} of the clock, and “a day” means just those."
     weak = few_drivers or sparse or thin > _THIN_SHARE or len(days) < held_out.FEWEST_DAYS
-    title = f"Based on {count(vehicles, 'vehicle')} a day over {count(len(days), 'day')}"
+    title = f"Based on {count(len(days), 'day')} of {count(vehicles, 'vehicle')}"
     return Finding("caution" if weak else "good", title, text)
+
+
+_ENERGY_CHECKS = (_held_out, _spread, _evidence)
 
 
 def _search(results: Results) -> Finding:

@@ -49,6 +49,7 @@ def write_page(results: Results, path: Path) -> None:
         plan=results.plan,
         headline=answer.headline(results),
         outcome=answer.outcome(results),
+        verdict=answer.verdict(results),
         trust=answer.trust(results),
         region_table=regions,
         assumptions=assumptions(results),
