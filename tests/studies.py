@@ -65,12 +65,17 @@ def wcl(*arguments, timeout=600, **options) -> subprocess.CompletedProcess:
     return subprocess.run(command, capture_output=True, text=True, timeout=timeout, check=False, **options)
 
 
+def shared_study(tmp_path_factory, name: str, write_inputs) -> SharedStudy:
+    """One folder for all of pytest-xdist's workers."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
+    with FileLock(folder.with_suffix(".lock")):
+        if not folder.exists():
+            write_inputs(folder)
+    return SharedStudy(folder)
+
+
 @pytest.fixture(scope="session")
 def sample(tmp_path_factory) -> SharedStudy:
     """The simulated town, 2025-04-27 to 05-04. `sample.built()` is its finished store."""
-    base = tmp_path_factory.getbasetemp()
-    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "sample"
-    with FileLock(folder.with_suffix(".lock")):
-        if not folder.exists():
-            copy_sample(folder)
-    return SharedStudy(folder)
+    return shared_study(tmp_path_factory, "sample", copy_sample)

@@ -1,5 +1,6 @@
 """The output folder: where each table's partitions are, reading them, and replacing them whole."""
 
+import errno
 import json
 import os
 import shutil
@@ -13,11 +14,12 @@ from typing import Any
 
 import pandas as pd
 
-from wcl_pipeline.errors import InputError
+from wcl_pipeline.errors import InputError, WclError
 
 FORMAT = 1
 MARKER = "wcl_output.json"
 RECORD = "_partition.json"
+_REPLACED = ("tables", "results", "parsed", "outdated", "failures")
 
 
 @dataclass(frozen=True)
@@ -78,13 +80,23 @@ class Store:
             )
 
     def create(self) -> None:
-        """Make the folder if it is new, and refuse one that a later release wrote."""
+        """Make the folder if it is new, and refuse one that a later release or anyone else wrote."""
         self.check_format()
         try:
             self.root.mkdir(parents=True, exist_ok=True)
+            taken = [name for name in _REPLACED if any((self.root / name).glob("*"))]
             if not (self.root / MARKER).exists():
+                if taken:
+                    raise InputError(
+                        f"{self.root}: this is not an output folder of wcl, and a run would replace what is in its "
+                        f"{taken[0]}/. Choose another --output."
+                    )
                 write_whole(self.root / MARKER, json.dumps({"format": FORMAT}))
+            if not os.access(self.root, os.W_OK):
+                raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
         except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise WclError(f"{self.root}: the disk is full. Free some space and run again.") from None
             raise InputError(f"{self.root}: cannot write there ({error.strerror}). Choose another --output.") from None
 
     @contextmanager

@@ -27,7 +27,7 @@ _RAW_FILES = {
     "road_network": ("raw_map", "The map, as `network.file` names it."),
     "regions": ("raw_regions", "The polygons that `regions.file` names, if any."),
 }
-_MONTHLY_GROUPS = {"month_days": "estimates", "estimates": "estimates", "planning": "plan"}
+_GROUP = "charging_lanes"  # With several, the UI opens on closed boxes and draws the open graph far apart.
 _JOBS: dict[Grain, tuple[str, str]] = {
     "once": ("read_inputs", "Reads the map, the regions and the GPS files."),
     "daily": ("match_day", "Cleans and matches one day, and adds it up."),
@@ -36,7 +36,7 @@ _JOBS: dict[Grain, tuple[str, str]] = {
 
 
 def assets(config: Config, builder: Builder) -> list[dg.AssetsDefinition | dg.AssetSpec]:
-    raw = [dg.AssetSpec(name, description=about, group_name="inputs") for name, about in _RAW_FILES.values()]
+    raw = [dg.AssetSpec(name, description=about, group_name=_GROUP) for name, about in _RAW_FILES.values()]
     with warnings.catch_warnings(action="ignore", category=dg.PreviewWarning):  # of checks with partitions
         return [*raw, *(_asset(step, config, builder) for step in STEPS)]
 
@@ -52,14 +52,14 @@ def asset_jobs() -> dict[Grain, Any]:
 
 def _asset(step: Step, config: Config, builder: Builder) -> dg.AssetsDefinition:
     partitions = PARTITIONS.get(step.grain)
-    group = {"once": "inputs", "daily": "days"}.get(step.grain) or _MONTHLY_GROUPS.get(step.module, "results")
     specs = [
         dg.AssetSpec(
             table,
             deps=step.within.get(table) or _parents(step, config),
             description=metadata.description(table),
             metadata=metadata.of_table(table, step.inputs(config)),
-            group_name=group,
+            group_name=_GROUP,
+            tags={"grain": step.grain},
             code_version=recipe(step, config),
             partitions_def=partitions,
             skippable=True,

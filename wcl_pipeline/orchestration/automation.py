@@ -12,7 +12,7 @@ from wcl_pipeline.errors import WclError
 from wcl_pipeline.orchestration.instance import follow_data, has_runs_under_way, unreported
 from wcl_pipeline.orchestration.launched import run_update
 from wcl_pipeline.orchestration.source import Source
-from wcl_pipeline.steps.arrivals import input_signature, last_seen, touched_months
+from wcl_pipeline.steps.arrivals import input_signature, last_change_s, last_seen, touched_months
 from wcl_pipeline.steps.fingerprints import digest, file_digest
 from wcl_pipeline.steps.locks import is_free
 from wcl_pipeline.steps.update import Request
@@ -89,7 +89,7 @@ def look_at_files(source: Source, instance: dg.DagsterInstance, cursor: str | No
 
     files, settings, touched = input_signature(versions.config), file_digest(source.path), touched_months(versions)
     state = digest(files, settings, touched)
-    watch = Watch(**json.loads(cursor)) if cursor else Watch(state, time.time(), settings)
+    watch = Watch(**json.loads(cursor)) if cursor else Watch(state, last_change_s(versions.config), settings)
     if watch.state != state:
         watch = Watch(state, time.time(), watch.settings)
     seen = last_seen(source.store)

@@ -1,6 +1,7 @@
 """The Dagster instance in an output folder, and keeping what it shows in step with the tables."""
 
 import shutil
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from wcl_pipeline.steps.checks import Verdict
 from wcl_pipeline.steps.versions import Versions, today
 from wcl_pipeline.store import Store
 
+LOCATION = "wcl"
 HELD_TAG = "wcl/holds_folder"
 """On the runs of a process that has the whole output folder to itself."""
 
@@ -64,18 +66,25 @@ def close_killed_runs(instance: dg.DagsterInstance, held: bool) -> None:
     """Left as they are, they would fill the queue for good. The caller knows that no run of this kind is alive."""
     statuses = [*_UNDER_WAY, dg.DagsterRunStatus.NOT_STARTED] if held else _UNDER_WAY
     for run in instance.get_runs(dg.RunsFilter(statuses=statuses)):
-        if (HELD_TAG in run.tags) == held:
+        if _is_held(run) == held:
             instance.report_run_failed(run, "Its process was killed. The next run finishes its work.")
+
+
+def _is_held(run: dg.DagsterRun) -> bool:
+    """A run that is executed again from the UI inherits the tag."""
+    return HELD_TAG in run.tags and run.parent_run_id is None
 
 
 def has_runs_under_way(instance: dg.DagsterInstance) -> bool:
     runs = instance.get_runs(dg.RunsFilter(statuses=[*_UNDER_WAY, dg.DagsterRunStatus.QUEUED]))
-    return any(HELD_TAG not in run.tags for run in runs)
+    return not all(map(_is_held, runs))
 
 
 def follow_data(instance: dg.DagsterInstance, versions: Versions) -> None:
-    """Make the partitions the days and months that have rows, and the current month."""
-    months = sorted({*versions.months, f"{today(versions.config):%Y-%m}"})
+    """Make the partitions the days and months that have rows. A study that is still fed has the current month too."""
+    first_day = today(versions.config).replace(day=1)
+    is_fed = f"{first_day - timedelta(days=1):%Y-%m}" in versions.months
+    months = sorted({*versions.months, *([f"{first_day:%Y-%m}"] if is_fed else [])})
     for name, keys in (("day", list(versions.day_inputs)), ("month", months)):
         known = instance.get_dynamic_partitions(name)
         if known == keys:

@@ -45,7 +45,7 @@ def of_partition(folder: Path, record: dict[str, Any]) -> dict[str, Any]:
     rows = "dagster/partition_row_count" if "=" in folder.name else "dagster/row_count"
     return {
         **({rows: record["rows"]} if any(folder.glob("*.parquet")) else {}),
-        **{name: value for name, value in figures.items() if value is not None},
+        **{name: _rounded(value) for name, value in figures.items() if value is not None},
         **plots,
         # As JSON and not Markdown, because they quote names from users' files.
         **({"warnings": dg.MetadataValue.json(record["warnings"])} if record["warnings"] else {}),
@@ -53,6 +53,10 @@ def of_partition(folder: Path, record: dict[str, Any]) -> dict[str, Any]:
         "step_seconds": record["seconds"],
         "path": dg.MetadataValue.path(folder),
     }
+
+
+def _rounded(value: Any) -> Any:
+    return float(f"{value:.6g}") if isinstance(value, float) else value
 
 
 def _image(path: Path) -> dg.MetadataValue:

@@ -10,13 +10,15 @@ import sys
 from filelock import FileLock, Timeout
 
 from wcl_pipeline.errors import InputError, WclError
-from wcl_pipeline.orchestration.instance import close_killed_runs, create_home, home_of, open_instance
+from wcl_pipeline.orchestration.instance import LOCATION, close_killed_runs, create_home, home_of, open_instance
 from wcl_pipeline.orchestration.source import Source
 from wcl_pipeline.steps.locks import Tell, hold, is_free
 from wcl_pipeline.store import Store
 
 HOST = "127.0.0.1"
-_LOCATION = {"module_name": "wcl_pipeline.orchestration.definitions", "location_name": "wcl"}
+# The filter hides Dagster's advice to use another of its commands, which `wcl ui` users cannot follow.
+_DAGSTER_DEV = (sys.executable, "-W", "ignore:Function `dev_command`", "-m", "dagster", "dev")
+_MODULE = {"module_name": "wcl_pipeline.orchestration.definitions", "location_name": LOCATION}
 
 
 def serve(source: Source, port: int, tell: Tell) -> None:
@@ -46,19 +48,19 @@ def _prepare(store: Store, tell: Tell) -> None:
         with hold(store, None, tell), open_instance(create_home(store)) as instance:
             close_killed_runs(instance, held=True)
             close_killed_runs(instance, held=False)
-    workspace = {"load_from": [{"python_module": _LOCATION}]}
+    workspace = {"load_from": [{"python_module": _MODULE}]}
     (home_of(store) / "workspace.yaml").write_text(json.dumps(workspace), encoding="utf-8")
 
 
 def _run_dagster(source: Source, port: int) -> None:
     home = home_of(source.store)
-    command = [sys.executable, "-m", "dagster", "dev", "-w", "workspace.yaml", "--host", HOST, "--port", str(port)]
+    command = [*_DAGSTER_DEV, "-w", "workspace.yaml", "--host", HOST, "--port", str(port)]
     levels = ["--log-level", "warning", "--code-server-log-level", "warning"]
     environment = {**os.environ, **source.environment(), "DAGSTER_HOME": str(home)}
     # Started from a script with &, a process ignores SIGINT, and so would Dagster's, which stop by it.
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
-    with subprocess.Popen([*command, *levels], cwd=home, env=environment, start_new_session=True) as dagster:
+    with subprocess.Popen([*command, *levels], cwd=home, env=environment) as dagster:
         try:
             dagster.wait()
         except KeyboardInterrupt:

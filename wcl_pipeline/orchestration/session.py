@@ -1,9 +1,12 @@
 """Running steps as Dagster jobs in this process, for a caller that holds the output folder."""
 
+from functools import partial
+
 import dagster as dg
+from dagster._core.remote_origin import RegisteredCodeLocationOrigin, RemoteJobOrigin, RemoteRepositoryOrigin
 
 from wcl_pipeline.orchestration.assets import asset_jobs, assets
-from wcl_pipeline.orchestration.instance import HELD_TAG
+from wcl_pipeline.orchestration.instance import HELD_TAG, LOCATION
 from wcl_pipeline.steps.build import Built
 from wcl_pipeline.steps.catalog import Step, grain_of
 from wcl_pipeline.steps.update import Runner
@@ -27,8 +30,13 @@ class Session:
 
     def run(self, key: str | None, steps: list[Step]) -> Failure | None:
         self.failure = None
+        job = self.jobs[grain_of(key)].name
+        # A run in process has no origin, and the UI's timeline and job pages leave out runs that have none.
+        origin = RemoteJobOrigin(RemoteRepositoryOrigin(RegisteredCodeLocationOrigin(LOCATION), "__repository__"), job)
+        create_run = partial(dg.DagsterInstance.create_run_for_job, self.instance, remote_job_origin=origin)
+        self.instance.create_run_for_job = create_run  # type: ignore[method-assign]
         try:
-            self.definitions.resolve_job_def(self.jobs[grain_of(key)].name).execute_in_process(
+            self.definitions.resolve_job_def(job).execute_in_process(
                 run_config=_QUIET,
                 instance=self.instance,
                 partition_key=key,

@@ -21,8 +21,17 @@ class Seen:
 
 def input_signature(config: Config) -> str:
     """It changes when any input file is added, written to or removed."""
+    return digest(_input_stamps(config))
+
+
+def last_change_s(config: Config) -> float:
+    """When an input file was last written to or moved, in seconds since 1970."""
+    return max((changed_ns for *_, changed_ns in _input_stamps(config)), default=0) / 1e9
+
+
+def _input_stamps(config: Config) -> list[tuple[str, int, int, int]]:
     named = paths_in(chosen_settings(config, ("network", "regions", "plan")))
-    return digest(stamps([*gps_paths(config), *(part for path in named for part in file_parts(path))]))
+    return stamps([*gps_paths(config), *(part for path in named for part in file_parts(path))])
 
 
 def month_digests(versions: Versions) -> dict[str, str]:

@@ -173,7 +173,7 @@ def sites_fit_their_roads(work: Work) -> str | None:
     """Each new site has no more lanes than its road, and is no longer than the road before its stop line."""
     room = work.store.read("stop_lines", work.key, ["approach_id", "room_m"]).set_index("approach_id").room_m
     sites = _staged(work, "deployments").query("not built")
-    fits = (sites.length_m <= sites.approach_id.map(room) + 0.1) & (sites.lanes_equipped <= sites.lanes)
+    fits = (sites.length_m <= room.reindex(sites.approach_id).to_numpy() + 0.1) & (sites.lanes_equipped <= sites.lanes)
     if not fits.all():
         return f"These sites do not fit their roads: {_listed(sites.approach_id[~fits])}. {REPORT_IT}"
     return None

@@ -32,8 +32,10 @@ class Rule:
     @property
     def demand(self) -> str:
         """What it asks of its first column, in words."""
-        low, high = self.arguments.get("min_value"), self.arguments.get("max_value")
+        bounds = self.arguments.get("min_value"), self.arguments.get("max_value")
+        low, high = (None if bound is None else f"{bound:g}" for bound in bounds)
         span = f"at most {high}" if low is None else f"at least {low}" if high is None else f"{low} to {high}"
+        span = str(low) if low == high else span
         return {
             EXISTS: "present",
             NOT_NULL: "never null",
@@ -63,7 +65,7 @@ class Column:
         return all(rule.kind != NOT_NULL for rule in self.rules)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Contract:
     table: str
     description: str

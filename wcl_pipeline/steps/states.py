@@ -1,5 +1,6 @@
 """Whether each day and month is current, stale, failed or missing."""
 
+import os
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,7 +43,8 @@ def states(config: Config, store: Store) -> list[State]:
     """The inputs, then each month followed by its days. Changed GPS files are read, to learn which days they touch."""
     versions, listing = Versions(config, store), PRODUCER["gps_files"]
     inputs = _state(versions, None)
-    if versions.pending(None) == [listing] and inputs.state == "stale" and is_free(store):
+    only_files_changed = inputs.state == "stale" and versions.pending(None) == [listing]
+    if only_files_changed and os.access(store.root, os.W_OK) and is_free(store):
         with hold(store, None, lambda message: None), store.staging() as aside:
             shutil.copytree(store.folder("gps_files"), aside / "gps_files")
             preview = _Preview(store.root, aside)

@@ -4,8 +4,8 @@ Great Expectations validates a small table whole. Of a big one it validates a sa
 breaches of the same rules in every row.
 """
 
-import json
 import os
+import warnings
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -75,9 +75,10 @@ def _sample(contract: Contract, files: Sequence[Path], rows: int) -> pd.DataFram
 def expectation_failures(contract: Contract, rows: pd.DataFrame) -> dict[str, int]:
     """The rules that Great Expectations finds broken, each with the number of rows that break it."""
     batch = _batches().get_batch({"dataframe": rows})
-    outcome = batch.validate(_suite(json.dumps(contract.suite)), result_format="BOOLEAN_ONLY")
-    if not outcome.success:  # Counting costs a third more, so it waits for a failure.
-        outcome = batch.validate(_suite(json.dumps(contract.suite)), result_format="BASIC")
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of its own use of pandas
+        outcome = batch.validate(_suite(contract), result_format="BOOLEAN_ONLY")
+        if not outcome.success:  # Counting costs a third more, so it waits for a failure.
+            outcome = batch.validate(_suite(contract), result_format="BASIC")
     failed = [(found.expectation_config, found.result) for found in outcome.results if not found.success]
     return {str(Rule(asked.type, asked.kwargs)): result.get("unexpected_count", len(rows)) for asked, result in failed}
 
@@ -95,13 +96,12 @@ def _batches() -> Any:
 
 
 @cache
-def _suite(text: str) -> Any:
+def _suite(contract: Contract) -> Any:
     import great_expectations as gx
 
-    suite = json.loads(text)
     # The files' schemas have already shown that the columns exist.
-    suite["expectations"] = [entry for entry in suite["expectations"] if entry["type"] != contracts.EXISTS]
-    return gx.ExpectationSuite(**suite)
+    expectations = [dict(entry) for entry in contract.suite["expectations"] if entry["type"] != contracts.EXISTS]
+    return gx.ExpectationSuite(contract.table, expectations)
 
 
 def exact_failures(contract: Contract, files: Sequence[Path], resources: Resources) -> dict[str, int]:
