@@ -155,12 +155,24 @@ def test_init_on_the_sample(wcl, tmp_path):
     assert study.config() == expected
 
 
+def link_without_settings(study, folder):
+    for path in study.iterdir():
+        if path.suffix != ".toml":
+            (folder / path.name).symlink_to(path)
+
+
+@pytest.mark.real_data
+@pytest.mark.parametrize(("name", "month"), [("porto", "2013-07"), ("xian", "2016-10"), ("portland", "2023-02")])
+def test_from_a_real_folder_to_a_plan(name, month, wcl, data, tmp_path):
+    link_without_settings(data / name, tmp_path)
+    assert wcl("init", tmp_path)[0] == 0
+    assert Study(tmp_path).update(month=month, until="deployments").read("deployments", month).length_m.sum() > 0
+
+
 @pytest.mark.real_data
 @pytest.mark.parametrize("name", ["beijing", "porto", "xian", "portland", "shenzhen", "baltimore"])
 def test_init_reads_a_real_study_as_its_own_settings_do(name, wcl, data, tmp_path):
-    for path in (data / name).iterdir():
-        if path.suffix != ".toml":
-            (tmp_path / path.name).symlink_to(path)
+    link_without_settings(data / name, tmp_path)
     assert wcl("init", tmp_path)[0] == 0
     found, given = (wcl("inspect", folder / "wcl.toml", "--json") for folder in (tmp_path, data / name))
     assert (found[0], given[0]) == (0, 0)
