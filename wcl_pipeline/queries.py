@@ -46,7 +46,10 @@ def query(
                 connection.register(table, source)
             else:
                 connection.read_parquet([literal_path(path) for path in source]).create_view(table)
-        return connection.execute(text, parameters).df()
+        result = connection.execute(text, parameters)
+        # With no rows, text would otherwise come back without a type.
+        texts = {name: "str" for name, kind, *_ in result.description if kind == "VARCHAR"}
+        return result.df().astype(texts)
 
 
 def literal_path(path: Path) -> str:

@@ -175,3 +175,9 @@ def test_a_full_table_of_paths_changes_no_answer(grid):
     cramped = Matcher(grid.network, MatchingSettings())
     cramped._idle.append(new_router(cramped.index, slots=1))
     assert (Matched(grid, points, cramped).traces == Matched(grid, points).traces).all()
+
+
+def test_a_wait_in_the_kerbside_lane_is_not_carried_round_the_corner(city):
+    points = drive(city, "A", wait("B", before_m=10, seconds=60), "E")
+    (visit,) = Matched(city, moved(city, points, points.speed_mps == 0, 0, -13)).passes
+    assert visit["longest_stop_m"] == approx(10, abs=1)

@@ -122,3 +122,11 @@ def test_approaches_never_share_road(signals, one_way, block_m):
     # Had two approaches claimed one edge, one of them would be left with less road than its block.
     owned_m = np.bincount(network.edge_approach + 1, network.length_m, len(lines) + 1)[1:]
     assert np.minimum(owned_m, 200) == approx(network.block_m)
+
+
+def test_an_approach_follows_the_main_road_where_a_side_road_of_the_same_name_merges():
+    at = {"m": ("B", -20, 0), "s": ("B", -150, 0), "A": ("B", -300, 60), "D": ("B", 0, 300)}
+    main, side = ({"highway": kind, "name": "High Street", "oneway": "yes"} for kind in ("primary", "residential"))
+    city = draw("B----C", signals="B", at=at, ways={"AmB": main, "sm": side, "BD": {}})
+    assert city.approach("Am").approach_id == city.approach("mB").approach_id
+    assert city.network.edge_approach[city.edge("sm")] == -1

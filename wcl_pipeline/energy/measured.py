@@ -37,28 +37,28 @@ def observed_seconds(dwell: pd.DataFrame, lines: pd.DataFrame, lengths_m: pd.Dat
     moving_s, standing_s = np.zeros((2, len(lines), bins.max(initial=0) + 2))
     np.add.at(moving_s, (rows, bins), dwell.moving_s.to_numpy())
     np.add.at(standing_s, (rows, bins), dwell.standing_s.to_numpy())
-    standing_s = _sharpen(standing_s, line_m, lines.blur_m.to_numpy().max(initial=0))
+    blur_m, positions_m = lines.blur_m.to_numpy().max(initial=0), (np.arange(moving_s.shape[1]) + 0.5) * BIN_M - PAST_M
+    standing_s = _sharpen(standing_s, np.where(positions_m > line_m, 1.0, _PAST_THE_LINE), blur_m)
+    moving_s = _sharpen(moving_s, np.ones_like(moving_s), blur_m)
     ends_m = line_m + lengths_m.to_numpy()
     seconds = _between(moving_s, line_m, ends_m) + _between(standing_s, line_m - STOP_PAST_M, ends_m)
     return np.where(lengths_m > 0, np.maximum(seconds, 0), 0.0)
 
 
-def _sharpen(standing_s: np.ndarray, line_m: np.ndarray, blur_m: float) -> np.ndarray:
+def _sharpen(seconds: np.ndarray, guess: np.ndarray, blur_m: float) -> np.ndarray:
     """Undo the GPS scatter that smears the head of a queue over the far end of a short lane (Richardson-Lucy).
 
     It moves seconds by a few metres and keeps their sum.
     """
     if not blur_m:
-        return standing_s
+        return seconds
 
     def blurred(profile: np.ndarray) -> np.ndarray:
         return gaussian_filter1d(profile, blur_m / BIN_M, axis=1)
 
-    positions_m = (np.arange(standing_s.shape[1]) + 0.5) * BIN_M - PAST_M
-    sharp = np.where(positions_m > line_m, 1.0, _PAST_THE_LINE)
     for _ in range(_SHARPENINGS):
-        sharp *= blurred(standing_s / (blurred(sharp) + 1e-12))
-    return sharp
+        guess = guess * blurred(seconds / (blurred(guess) + 1e-12))
+    return guess
 
 
 def _between(seconds: np.ndarray, near_m: np.ndarray, far_m: np.ndarray) -> np.ndarray:

@@ -51,6 +51,6 @@ def _at_signal(index: RoadIndex, route: np.ndarray, route_m: float) -> bool:
     for leg in route:
         if leg_end_m(leg) > route_m + AT_SIGNAL_M:
             break
-        if leg_end_m(leg) > route_m - STOP_PAST_M and index.edges[leg["edge"]]["signal"]:
+        if leg_end_m(leg) > route_m - STOP_PAST_M and index.edges[leg["edge"]]["signal_m"] == 0:
             return True
     return False

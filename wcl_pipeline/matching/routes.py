@@ -6,10 +6,13 @@ from wcl_pipeline.kernels import kernel
 from wcl_pipeline.matching.index import RoadIndex, foot_on
 from wcl_pipeline.matching.places import MATCHED, Fixes
 from wcl_pipeline.matching.routing import Router, path_between
+from wcl_pipeline.matching.stops import STANDING_MPS
 from wcl_pipeline.matching.transitions import stays_on_edge
 
 TURNS_AT_JUNCTION_M = 30.0
 FIX_WINDOW_M = 40.0
+HALF_ROAD_M = 7.0
+WAITS_BEFORE_M2 = 60.0  # vehicles wait before a signal far more often than just after it
 
 # A leg is a whole edge, but for U-turns within a block. `zero_m` is the route distance of the edge's start.
 LEG = np.dtype([("zero_m", "f8"), ("from_m", "f4"), ("to_m", "f4"), ("edge", "i4")], align=True)
@@ -91,14 +94,16 @@ def place_fixes(
         if place["status"] == MATCHED:
             for fix in range(place["first_fix"], place["first_fix"] + place["fixes"]):
                 members[count], route_m[count] = fix, place["route_m"]
-                if place["fixes"] > 1:
-                    route_m[count] = _nearest_on_route(index, legs, place, fixes.x[fix], fixes.y[fix])
+                standing = fixes.speed_mps[fix] < STANDING_MPS
+                if place["fixes"] > 1 or standing:
+                    waits = standing or np.isnan(fixes.speed_mps[fix])
+                    route_m[count] = _nearest_on_route(index, legs, place, fixes.x[fix], fixes.y[fix], waits)
                 count += 1
     return count
 
 
 @kernel
-def _nearest_on_route(index: RoadIndex, legs: np.ndarray, place: np.void, x: float, y: float) -> float:
+def _nearest_on_route(index: RoadIndex, legs: np.ndarray, place: np.void, x: float, y: float, waits: bool) -> float:
     number = np.int64(place["leg"])
     while number and leg_start_m(legs[number]) > place["route_m"] - FIX_WINDOW_M:
         number -= 1
@@ -106,13 +111,25 @@ def _nearest_on_route(index: RoadIndex, legs: np.ndarray, place: np.void, x: flo
     while number < len(legs) and leg_start_m(legs[number]) < place["route_m"] + FIX_WINDOW_M:
         leg = legs[number]
         edge = index.edges[leg["edge"]]
-        for segment in index.segments[edge["first_segment"] : edge["end_segment"]]:
-            along_m, apart_m2 = foot_on(segment, x, y)
-            offset_m = segment["offset_m"] + along_m
-            route_m = leg["zero_m"] + min(max(offset_m, leg["from_m"]), leg["to_m"])
-            # Where the route passes the same spot twice, the small second term picks the pass that the place is on.
-            cost = apart_m2 + 0.02 * (route_m - place["route_m"]) ** 2 + (leg["zero_m"] + offset_m - route_m) ** 2
-            if cost < least and abs(route_m - place["route_m"]) < FIX_WINDOW_M:
-                nearest_m, least = route_m, cost
+        offset_m, apart_m2 = _foot_on_edge(index, edge, x, y)
+        to_end_m = edge["length_m"] - offset_m
+        if waits and offset_m > 1 and to_end_m > 0.01 and to_end_m + edge["signal_m"] < FIX_WINDOW_M:
+            # On a wide road, the first car in the kerbside lane can be nearer to the centre line round the corner.
+            apart_m2 = max(np.sqrt(apart_m2) - HALF_ROAD_M, 0.0) ** 2 - WAITS_BEFORE_M2
+        route_m = leg["zero_m"] + min(max(offset_m, leg["from_m"]), leg["to_m"])
+        # Where the route passes the same spot twice, the small second term picks the pass that the place is on.
+        cost = apart_m2 + 0.02 * (route_m - place["route_m"]) ** 2 + (leg["zero_m"] + offset_m - route_m) ** 2
+        if cost < least and abs(route_m - place["route_m"]) < FIX_WINDOW_M:
+            nearest_m, least = route_m, cost
         number += 1
     return nearest_m
+
+
+@kernel
+def _foot_on_edge(index: RoadIndex, edge: np.void, x: float, y: float) -> tuple[float, float]:
+    offset_m, least_m2 = 0.0, np.inf
+    for segment in index.segments[edge["first_segment"] : edge["end_segment"]]:
+        along_m, apart_m2 = foot_on(segment, x, y)
+        if apart_m2 < least_m2:
+            offset_m, least_m2 = segment["offset_m"] + along_m, apart_m2
+    return offset_m, least_m2

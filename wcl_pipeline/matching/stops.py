@@ -11,7 +11,7 @@ STANDING_MPS = 1.0
 STILL_WINDOW_S = 8.0
 STILL_M = 8.0
 SAME_STOP_M = 12.0
-ACCELERATION_MPS2 = 1.8
+ACCELERATION_MPS2 = 2.3  # between brisk starting and ordinary braking
 CRUISE_MPS = 12.0
 DENSE_S = 20.0
 

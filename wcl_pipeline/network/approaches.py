@@ -103,8 +103,8 @@ def _upstream(roads: Topology, entry: int, inside: set[int], reach_m: float) -> 
     return edges
 
 
-def _misfit(roads: Topology, before: int, after: int) -> tuple[bool, bool, float, str, str] | None:
-    """How badly one edge continues another: by kind of road, then name, then straightness. None if it does not."""
+def _misfit(roads: Topology, before: int, after: int) -> tuple[bool, bool, int, int, float, str, str] | None:
+    """How badly one edge continues another: by kind of road, name, size, then straightness. None if it does not."""
     turn = turn_deg(roads.end_deg[before], roads.start_deg[after])
     same_street = roads.street[before] == roads.street[after] != ""
     limit_deg = _SAME_STREET_TURN_DEG if same_street else _OTHER_STREET_TURN_DEG
@@ -112,7 +112,10 @@ def _misfit(roads: Topology, before: int, after: int) -> tuple[bool, bool, float
     if roads.is_reverse(before, after) or (turn > limit_deg and not just_a_bend):
         return None
     minor = roads.minor[before] or roads.minor[after]
-    return minor, not same_street, round(turn, 1), roads.edge_ids[before], roads.edge_ids[after]
+    # Where a side road merges with the main road of the same name, the queue runs up the main one.
+    merges = turn <= _OTHER_STREET_TURN_DEG
+    grade, lanes = (merges * min(sizes[before], sizes[after]) for sizes in (roads.grade, roads.lanes))
+    return minor, not same_street, -grade, -lanes, round(turn, 1), roads.edge_ids[before], roads.edge_ids[after]
 
 
 def _line(shapes: np.ndarray, chain: _Chain) -> shapely.LineString:

@@ -19,7 +19,7 @@ NO_SIGNAL, CROSSING_SIGNAL, TRAFFIC_SIGNAL = 0, 1, 2
 class RoadMap:
     """`edges` has these columns, and any more that its format needs:
 
-    edge_id, from_node, to_node, street, lanes, lanes_assumed, minor, geometry (a LineString in metres, with the
+    edge_id, from_node, to_node, street, lanes, lanes_assumed, minor, grade, geometry (a LineString in metres, with the
     traffic), off_ground (a bridge or tunnel), and faces_signal (false where a signal at its end is for other traffic).
     """
 

@@ -194,6 +194,7 @@ def _road_map(net: _Net, source: str, warnings: tuple[str, ...]) -> RoadMap:
         lanes=edges.sumo_lanes.map(len),
         lanes_assumed=False,
         off_ground=False,
+        grade=0,
         faces_signal=edges.edge_id.isin(list(net.links)),
         geometry=lines,
         sumo_start_m=np.nan_to_num(np.minimum(start, end)) * shapely.length(lines),

@@ -12,6 +12,7 @@ Tags = Mapping[str, str]
 MAX_LANES = 12
 _MAIN = {"motorway", "trunk", "primary", "secondary"}
 _STREETS = {*_MAIN, "tertiary", "unclassified", "residential", "road"} | {f"{c}_link" for c in (*_MAIN, "tertiary")}
+_GRADES = {"tertiary": 1, "secondary": 2, "primary": 3, "trunk": 4, "motorway": 4}
 _MINOR = {"service", "living_street", "busway", "bus_guideway"}
 _CLOSED_UNLESS_TAGGED = {"pedestrian", "track"}
 NOT_FOR_CARS = {
@@ -41,6 +42,7 @@ class Road(NamedTuple):
     lanes_assumed: bool
     lanes_unclear: bool
     off_ground: bool
+    grade: int = 0  # higher for a bigger class of road
 
 
 def road_of(tags: Tags) -> Road | None:
@@ -65,6 +67,7 @@ def road_of(tags: Tags) -> Road | None:
         lanes_assumed=(forward and assumed) or (backward and assumed_behind),
         lanes_unclear="lanes" in tags and str(_count(tags["lanes"])) != tags["lanes"].strip(),
         off_ground=any(tags.get(key, "no") not in (*_NO, "building_passage") for key in ("bridge", "tunnel", "layer")),
+        grade=_GRADES.get(highway, 0),
     )
 
 

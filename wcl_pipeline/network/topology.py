@@ -26,6 +26,7 @@ class Topology:
         self.head: list[int] = edges.to_node.tolist()
         self.street: list[str] = edges.street.tolist()
         self.minor: list[bool] = edges.minor.tolist()
+        self.grade: list[int] = edges.grade.tolist()
         self.lanes: list[int] = edges.lanes.tolist()
         self.off_ground: list[bool] = edges.off_ground.tolist()
         self.faces_signal: list[bool] = edges.faces_signal.tolist()

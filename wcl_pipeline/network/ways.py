@@ -82,7 +82,7 @@ def _directed(pieces: pd.DataFrame, facing: np.ndarray) -> pd.DataFrame:
     of_way = pieces.groupby("way_id", sort=False)
     name = pieces.way_id.astype(str)
     name = name.where(of_way.way_id.transform("size") == 1, name + ":" + of_way.cumcount().astype(str))
-    shared = pieces[["way_id", "street", "lanes_assumed", "off_ground"]]
+    shared = pieces[["way_id", "street", "lanes_assumed", "off_ground", "grade"]]
     forward = shared.assign(
         edge_id=name,
         from_node=pieces.from_node,

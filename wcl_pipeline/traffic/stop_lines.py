@@ -16,6 +16,7 @@ from wcl_pipeline.network.projection import Projection
 from wcl_pipeline.traffic.scale import STOP_PAST_M
 
 FEWEST_STOPS = 5
+FEWEST_EXAMPLES = 10
 BEHIND_LINE_M = 4.5  # from the line back to the first vehicle's tracker: a gap, and half a car
 CONFIRMS_M = 8.0  # a head up to this far behind a simulated network's own line agrees with it
 CAUTION = 0.25  # a lane that ends short of the first vehicle loses the longest waits, so err toward the junction
@@ -46,8 +47,14 @@ def learn_stop_lines(approaches: pd.DataFrame, stops: pd.DataFrame, spacing_m: f
         moved = ~(drawn & (head_m > line_m[learned] - 2) & (head_m < line_m[learned] + CONFIRMS_M))
         learned[learned] = moved
         line_m[learned] = np.clip(head_m[moved] - BEHIND_LINE_M, 0, block_m[learned])
+    source = np.where(learned, "learned", "map").astype(object)
+    unmarked = approaches.map_line_m.to_numpy() == 0
+    if (learned & unmarked).sum() >= FEWEST_EXAMPLES:
+        # The map's junction is its centre, where nobody would lay a lane.
+        rest = unmarked & ~learned
+        line_m[rest], source[rest] = np.minimum(np.median(line_m[learned & unmarked]), block_m[rest]), "typical"
     lines = approaches[["approach_id"]].assign(line_m=line_m, room_m=block_m - line_m)
-    lines["source"] = pd.Series(np.where(learned, "learned", "map"), lines.index, "str")
+    lines["source"] = pd.Series(source, lines.index, "str")
     lines["stops"], lines["blur_m"] = totals.astype(np.int64), blur_m
     lines["stop_lon"], lines["stop_lat"] = _places(approaches, line_m)
     return lines
