@@ -22,7 +22,7 @@ def test_a_site_gives_its_curve_once_for_each_lane():
 
 @pytest.mark.parametrize("days", [3, 4, 7, 30])
 def test_intervals_hold_the_true_mean_about_nine_times_in_ten(days):
-    daily_kwh = np.random.default_rng(1).gamma(4, 25, (days, 1000))
+    daily_kwh = np.random.default_rng(1).gamma(4, 25, (days, 4000))
     low, high = intervals_kwh(daily_kwh.mean(axis=0), daily_kwh, seed=0)
     assert 0.86 <= ((low <= 100) & (high >= 100)).mean() <= 0.93
 
