@@ -43,6 +43,7 @@ def test_too_few_candidates_give_all_they_can():
     plan = plan_lanes(PAIR, regions(town=100))
     assert (plan.status, plan.supply_kwh_per_day) == ("short", approx(60))
     assert "60.0% of the 100 kWh needed" in said(plan) and "town 40 kWh" in said(plan)
+    assert plan_lanes(PAIR, regions(town=100), budget=1000).warnings[0] == plan.warnings[0]
 
 
 @both_solvers

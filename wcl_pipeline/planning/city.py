@@ -62,7 +62,8 @@ def balanced(problem: Problem, minima: Minima, search: Search) -> Solution:
         polished = search.attempt(fairest.stage("least_utility", CITY_RULES), whole, fair.solution)
     elif len(problem.regions) > 1:
         polish = fairest.stage("least_utility", CITY_RULES, worst_ratio=(1, fair.upper + PLAY))
-        polished = search.attempt(polish, refining(whole.gap, whole.deadline), fair.solution)
+        limits = refining(whole.gap, whole.deadline)
+        polished = search.attempt(polish, limits, _with_slivers_planned(polish, problem, fair.solution, search, limits))
     if polished is not fair:
         search.record("polish", polished, problem.settings.cost_per_m)
     return Solution(
@@ -74,6 +75,18 @@ def balanced(problem: Problem, minima: Minima, search: Search) -> Solution:
         alpha=alpha * share,
         alpha_bound=alpha * share_bound,
     )
+
+
+def _with_slivers_planned(
+    polish: Program, problem: Problem, known: np.ndarray, search: Search, limits: Limits
+) -> np.ndarray:
+    """P2 cares nothing for the regions outside V, so they have the most to gain. They go first, with the rest held."""
+    held = problem.pieces.region.isin(problem.regions.region[problem.regions.in_ratio]).to_numpy()
+    if held.all():
+        return known
+    lanes = np.round(polish.layout(known).lanes)
+    ranges = (np.where(held, lanes, 0), np.where(held, lanes, problem.pieces.lanes))
+    return search.attempt(polish.stage("least_utility", CITY_RULES, lanes=ranges), limits.part(0.5), known).solution
 
 
 def _nearest_total(program: Program, problem: Problem, search: Search, limits: Limits) -> tuple[float, np.ndarray]:

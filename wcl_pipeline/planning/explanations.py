@@ -67,6 +67,11 @@ def _short(problem: Problem, regions: pd.DataFrame, remedies: Remedies) -> Itera
     if not problem.is_short:
         return
     share = problem.most_kwh / problem.demand_kwh
+    full_kwh = (
+        pd.Series(problem.full_kwh).groupby(problem.candidates.region).sum().reindex(regions.region, fill_value=0)
+    )
+    at_best = regions.demand_kwh_per_day - problem.regions.built_kwh - full_kwh.to_numpy()
+    regions = regions.assign(shortfall_kwh_per_day=at_best)
     cures = [f"raise plan.top_share to {remedies.top_share:g}"] if remedies.top_share else []
     if remedies.coverage and share > 0:
         cures.append(f"lower demand.coverage to {_rounded_down(remedies.coverage * share)}")

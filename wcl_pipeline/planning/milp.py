@@ -5,41 +5,57 @@ from dataclasses import replace
 import highspy
 import numpy as np
 
-from wcl_pipeline.planning.program import INTEGRALITY, Guide, Limits, Outcome, Program, completed, load
+from wcl_pipeline.planning.cores import marginal_core, regional_core, worst_region
+from wcl_pipeline.planning.program import Guide, Limits, Outcome, Program, completed, load
 
+LARGE_CANDIDATES = 400
 # At city size the relaxation is sure of most candidates. These many of the others are searched first.
 CORE_SIZES = (60, 180)
 CORE_NODES = 50
-LARGE_CANDIDATES = 400
+CORE_GAP_SHARE = 0.7
 
 
 def solve(program: Program, start: Outcome, limits: Limits) -> Outcome:
     """A limit on nodes asks only for a better plan, which a large program finds in its cores."""
-    outcome, is_large = start, len(np.unique(program.piece_candidate)) > LARGE_CANDIDATES
+    outcome, is_large = start, len(np.unique(program.piece_candidate[program.is_open])) > LARGE_CANDIDATES
     if is_large and start.guide is not None:
-        for size in CORE_SIZES:
-            if outcome.gap > limits.gap:
-                outcome = _joined(program, outcome, _search_core(program, outcome, start.guide, size, limits))
+        outcome = _search_margin(program, outcome, start.guide, limits)
+        if "worst_ratio" in program.columns and program.cost[program.columns["worst_ratio"]].any():
+            outcome = _search_regions(program, outcome, limits)
     if outcome.gap <= limits.gap or outcome.lower == np.inf or (is_large and limits.nodes is not None):
         return outcome
     return _joined(program, outcome, branch(program, outcome.values, limits))
 
 
-def _search_core(program: Program, best: Outcome, guide: Guide, size: int, limits: Limits) -> Outcome:
-    """Free the candidates nearest to the margin, and hold the rest. What it proves says nothing of the whole."""
-    lanes, owner = program.columns["lanes"], program.piece_candidate
-    refines = best.values is not None and (limits.nodes is not None or size > CORE_SIZES[0])
-    held = (best.solution if refines else guide.values)[lanes]
-    is_split = np.abs(held - np.round(held)) > INTEGRALITY
-    is_disputed = np.abs(held - guide.values[lanes]) > INTEGRALITY
-    doubtful = owner[np.lexsort((np.abs(guide.lane_prices), ~is_disputed))]
-    core = doubtful[np.sort(np.unique(doubtful, return_index=True)[1])][:size]
-    fixed = ~np.isin(owner, np.r_[core, owner[is_split]])
-    low, high = program.low.copy(), program.high.copy()
-    low[lanes[fixed]] = high[lanes[fixed]] = np.round(held[fixed])
+def _search_margin(program: Program, best: Outcome, guide: Guide, limits: Limits) -> Outcome:
+    """Around the relaxation's solution at first, and then around the best plan."""
+    for size in CORE_SIZES:
+        if best.gap > limits.gap:
+            start = best.values if limits.nodes is not None or size > CORE_SIZES[0] else None
+            core = marginal_core(program, guide.values if start is None else start, guide, size)
+            best = _joined(program, best, _search_core(core, start, best.lower, limits))
+    return best
+
+
+def _search_regions(program: Program, best: Outcome, limits: Limits) -> Outcome:
+    """With many regions, V is held up by whichever few were rounded worst. Mend them one at a time."""
+    tried: list[int] = []
+    while best.values is not None and best.gap > limits.gap and not best.timed_out:
+        if (row := worst_region(program, best.values, tried)) is None:
+            break
+        tried.append(row)
+        if program.matrix[[row]].nnz > LARGE_CANDIDATES:
+            continue
+        found = _search_core(regional_core(program, best.values, row), best.values, best.lower, limits)
+        values = None if found.values is None else completed(program, found.values)
+        upper = np.inf if values is None else float(program.cost @ values)
+        best = _joined(program, best, Outcome(values, [(-np.inf, upper)], found.timed_out))
+    return best
+
+
+def _search_core(core: Program, start: np.ndarray | None, lower: float, limits: Limits) -> Outcome:
     within = replace(limits, gap=limits.gap / 4, nodes=CORE_NODES)
-    enough = best.lower + abs(best.lower) * limits.gap * 0.7
-    found = branch(replace(program, low=low, high=high), best.values if refines else None, within, enough)
+    found = branch(core, start, within, enough=lower + abs(lower) * limits.gap * CORE_GAP_SHARE)
     return replace(found, bounds=[(-np.inf, found.upper)])
 
 

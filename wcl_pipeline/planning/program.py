@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 import highspy
 import numpy as np
 import pyomo.environ as pyo
+from numpy.typing import ArrayLike
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
 
@@ -39,7 +40,7 @@ class Program:
     length_range_m: tuple[np.ndarray, np.ndarray] = (np.zeros(0), np.zeros(0))  # of one lane of each piece
     piece_candidate: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))
 
-    def stage(self, objective: str, rules: Collection[str], **bounds: tuple[float, float]) -> "Program":
+    def stage(self, objective: str, rules: Collection[str], **bounds: tuple[ArrayLike, ArrayLike]) -> "Program":
         """One objective under the named constraints, with some variables held between other bounds."""
         rows = np.flatnonzero(np.isin(self.row_names, list(rules)))
         low, high = self.low.copy(), self.high.copy()
@@ -59,6 +60,11 @@ class Program:
     @property
     def weight(self) -> float:
         return RATIO_WEIGHT if np.count_nonzero(self.cost) == 1 else 1.0
+
+    @property
+    def is_open(self) -> np.ndarray:
+        """For each piece, whether its lane count is still to be chosen."""
+        return (self.low < self.high)[self.columns["lanes"]]
 
     def reduced_costs(self, prices: np.ndarray, cost: np.ndarray) -> np.ndarray:
         """Each column's cost at these prices on the rows. A lane's includes its length, at the cheaper end."""

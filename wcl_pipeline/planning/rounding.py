@@ -1,9 +1,11 @@
 """A first plan from the linear relaxation. Its bound is tight, and branching alone finds good plans slowly."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from wcl_pipeline.planning.model import RANGE_RULES, RECHARGE_RULES, SWITCH_RULES
 from wcl_pipeline.planning.program import (
@@ -20,6 +22,8 @@ from wcl_pipeline.planning.program import (
 
 ROUNDED_AT_ONCE = 1 / 3
 SLIGHT_LOSS = 1e-4
+# Rounding a lane that only fills up the total mostly moves the fraction to another, so that can go on for long.
+FILLING_STEPS = 16
 
 
 def rounded_start(program: Program, limits: Limits, known: np.ndarray | None = None) -> Outcome:
@@ -34,28 +38,24 @@ def rounded_start(program: Program, limits: Limits, known: np.ndarray | None = N
     if point.objective == np.inf:
         is_proven = known is None and dive.highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
         return Outcome(known, [(np.inf if is_proven else -np.inf, upper)])
-    lower, hurried = point.objective, False
+    lower, hurried, filling = point.objective, False, 0
     guide = Guide(point.values, dive.lane_prices())
-    is_covered = False
     while point.objective < upper and relative_gap(lower, upper) > limits.gap / 10:
-        needed = dive.needed(point.values)
-        if not is_covered and not len(needed):
-            guide, is_covered = Guide(point.values, dive.lane_prices()), True
-        if not len(columns := needed if len(needed) else dive.fractional(point.values)):
-            known, upper = point.values, point.objective
-            break
         hurried = limits.seconds_left == 0
-        if hurried and known is not None:
-            break
+        if not len(columns := dive.needed(point.values)):
+            columns, filling = dive.fractional(point.values), filling + 1
+            guide = Guide(point.values, dive.lane_prices()) if filling == 1 else guide
+            if (whole := dive.closed(point)).objective < upper:
+                known, upper = whole.values, whole.objective
+            if not len(columns) or (known is not None and filling > FILLING_STEPS // (4 if hurried else 1)):
+                break
         point = dive.round_some(point, columns[: None if hurried else int(np.ceil(len(columns) * ROUNDED_AT_ONCE))])
     return Outcome(known, [(min(lower, upper), upper)], hurried, guide)
 
 
 def with_lanes(program: Program, lanes: np.ndarray) -> np.ndarray | None:
     """The best solution that has these lane counts."""
-    dive, columns, high = Dive(program), program.columns["lanes"], program.high.copy()
-    high[columns] = lanes
-    point = dive.solve(dive.raised(program.low, columns[lanes > 0], lanes[lanes > 0]), high)
+    point = Dive(program).with_lanes(lanes)
     return point.values if point.objective < np.inf else None
 
 
@@ -80,8 +80,7 @@ class Dive:
         self._owner = -1 - np.arange(len(program.cost))
         self._owner[lanes] = program.piece_candidate
         self._recharge = program.only(np.flatnonzero(np.isin(program.row_names, RECHARGE_RULES)))
-        ties = abs(program.matrix[np.flatnonzero(np.isin(program.row_names, SWITCH_RULES))])
-        self._tied = (ties.T @ ties).tocsr()
+        self._tied, self._payments = _sharing_a_row(program, SWITCH_RULES), _sharing_a_row(program, ["site_paid"])
 
     def solve(self, low: np.ndarray, high: np.ndarray) -> Point:
         if np.all(low <= high):
@@ -91,6 +90,21 @@ class Dive:
             if (values := solve_linear(self.highs)) is not None:
                 return Point(low, high, values, float(self.program.cost @ values))
         return Point(low, high, low, np.inf)
+
+    def with_lanes(self, lanes: np.ndarray) -> Point:
+        """These lane counts, the switches that they need and no others, and the best lengths."""
+        program, columns = self.program, self.program.columns["lanes"]
+        low = self.raised(program.low, columns[lanes > 0], lanes[lanes > 0])
+        low[self._payments @ low > 0] = 1
+        return self.solve(low, np.where(program.integer, np.minimum(low, program.high), program.high))
+
+    def closed(self, point: Point) -> Point:
+        """The better of rounding every lane count up, and rounding every one down."""
+        if not len(self.fractional(point.values)):
+            return point
+        lanes = point.values[self.program.columns["lanes"]]
+        ways = (np.ceil(lanes - INTEGRALITY), np.floor(lanes + INTEGRALITY))
+        return min(map(self.with_lanes, ways), key=lambda whole: whole.objective)
 
     def fractional(self, values: np.ndarray) -> np.ndarray:
         """Integers that are not whole, nearest to the next whole number first. Lanes go before their switches."""
@@ -142,3 +156,9 @@ class Dive:
         low[tied[~self._is_lane[tied]]] = 1
         low[columns] = floors
         return low
+
+
+def _sharing_a_row(program: Program, rules: Sequence[str]) -> sparse.csr_array:
+    """For each column, the columns that stand beside it in one of these constraints."""
+    rows = abs(program.matrix[np.flatnonzero(np.isin(program.row_names, rules))])
+    return (rows.T @ rows).tocsr()

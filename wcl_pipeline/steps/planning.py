@@ -21,6 +21,7 @@ from wcl_pipeline.steps.maps import load_network, load_projection
 from wcl_pipeline.steps.work import Work
 from wcl_pipeline.store import Store
 
+BUILT_SLACK_M = 5  # a learned stop line moves a little from month to month
 DEPLOYMENT_COLUMNS = [
     "approach_id",
     "intersection_id",
@@ -132,9 +133,15 @@ class Ground:
         return rank_approaches(self.passed[~taken], self.config.plan, self.config)
 
     def warnings(self) -> list[str]:
-        idle = self.built.approach_id[self.built.energy_kwh_per_day == 0]
-        unused = f"The fleet did not use these built sites, so they count for no energy: {listing(idle)}."
-        return self.forbidden[1] + [unused] * (len(idle) > 0)
+        built = self.built.merge(self.approaches[["approach_id", "room_m"]], on="approach_id")
+        cautions = {
+            "The fleet did not use these built sites, so they count for no energy": built.energy_kwh_per_day == 0,
+            "These built lanes reach back past their approach, and give energy only within it": (
+                built.length_m > built.room_m + BUILT_SLACK_M
+            ),
+        }
+        said = [f"{words}: {listing(built.approach_id[rows])}." for words, rows in cautions.items() if rows.any()]
+        return self.forbidden[1] + said
 
     def reach(self, candidates: pd.DataFrame) -> pd.DataFrame:
         approaches, used = self.approaches, self.built.approach_id[self.built.passes_per_day > 0]
