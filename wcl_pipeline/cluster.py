@@ -3,6 +3,7 @@
 import hashlib
 import pickle
 import threading
+import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -27,7 +28,10 @@ def map_on_cluster(
         client, sent = _session(settings)
         # A task, unlike scattered data, is made again if every worker that held it dies.
         _keep(sent, name, lambda: client.submit(bytes, packed, key=name))
-        futures = [client.submit(_run, function, pickle.dumps(task), name, sent[name], pure=False) for task in tasks]
+        keys = (f"{function.__name__}-{uuid.uuid4().hex}" for _ in tasks)
+        futures = [
+            client.submit(_run, function, pickle.dumps(task), name, sent[name], key=next(keys)) for task in tasks
+        ]
     try:
         while futures:
             yield _result(client, futures.pop(0), settings)

@@ -26,7 +26,7 @@ def seconds(request, tmp_path_factory):
     before, after = (drive(city, "H", wait("b", 14, 60), "c", start=START + pd.Timedelta(hours=h)) for h in (0, 6))
     cases = {
         "Ga": drive(city, "G", wait("a", 10, 7200), "b"),
-        "Hb": pd.concat([before.iloc[:4], after.iloc[5:]]),
+        "Hb": pd.concat([drive(city, "H", "b", "c", start=START - pd.Timedelta(hours=1)), before[:4], after[5:]]),
         "Ic": drive(city, "I", wait("c", 14, 99), "d", speed_mps=286 / 25.5),
         "Jd": drive(city, "J", creep("d", range(120, 70, -7), 100), "e"),
         "Ke": drive(city, "K", creep("e", range(70, 0, -14), 100), "f"),
