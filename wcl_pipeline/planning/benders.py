@@ -13,8 +13,9 @@ from wcl_pipeline.planning.milp import branch
 from wcl_pipeline.planning.model import RANGE_RULES
 from wcl_pipeline.planning.program import Limits, Outcome, Program, load, relative_gap, set_bounds, solve_linear
 
-RELAXED_ROUNDS = 200
-NODES_A_ROUND = 6  # what a round counts for against a limit on effort
+RELAXED_ROUNDS = 30
+# Where effort is limited, the master is solved at most this often: for a small program, and for a large one.
+REFINING_ROUNDS, LARGE_REFINING_ROUNDS = 20, 3
 Cut = tuple[np.ndarray, float]  # coefficients of the integers, and a constant
 
 
@@ -24,7 +25,8 @@ class Subproblem:
     def __init__(self, program: Program) -> None:
         has_lengths = abs(program.matrix) @ ~program.integer > 0
         is_range = np.isin(program.row_names, RANGE_RULES)
-        self.program = program.only(np.flatnonzero(has_lengths & ~is_range))
+        self.rows = np.flatnonzero(has_lengths & ~is_range)
+        self.program = program.only(self.rows)
         self.integer_rules = program.only(np.flatnonzero(~has_lengths))
         self.integers = np.flatnonzero(program.integer)
         self.others = ~program.integer
@@ -136,25 +138,33 @@ class Decomposition:
         self.bounds.append((min(self.lower, self.upper), self.upper))
         return objective
 
+    def cut_at_relaxed_optimum(self) -> None:
+        """Of the subproblem's many duals at those counts, the relaxation's own give the deepest cut."""
+        highs = load(self.program)
+        if solve_linear(highs) is not None:
+            prices = np.array(highs.getSolution().row_dual)[self.subproblem.rows] / self.program.weight
+            if cut := self.subproblem.cut(prices, self.program.cost):
+                self.master.add(cut, on_objective=True)
+
     def cut_relaxation(self) -> None:
         """Cuts at fractional counts are valid too, and cost no branching. Half steps keep the counts from swinging."""
         centre = None if self.best is None else self.best[self.subproblem.integers]
         has_stalled = False
         for _ in range(RELAXED_ROUNDS):
-            if not (self.is_open and self.limits.seconds_left) or (found := self.master.solve_relaxed()).values is None:
+            if not self.is_open or (found := self.master.solve_relaxed()).values is None:
                 return
             has_stalled = relative_gap(self.lower, found.lower) < 1e-9 and not has_stalled
             self.lower = max(self.lower, found.lower)
             counts = found.values[:-1] if centre is None or has_stalled else (found.values[:-1] + centre) / 2
             objective = self.visit(counts)
-            if relative_gap(self.lower, objective) <= max(self.limits.gap / 10, 1e-4):
+            if relative_gap(self.lower, objective) <= max(self.limits.gap / 10, 1e-4) or not self.limits.seconds_left:
                 return
             centre = counts if objective < np.inf else centre
 
     def cut_integers(self) -> bool:
         """Go on until the bounds meet or the effort is spent. Returns whether time ran out first."""
-        rounds = 0
-        while self.is_open and (self.limits.nodes is None or rounds * NODES_A_ROUND < self.limits.nodes):
+        rounds, most = 0, LARGE_REFINING_ROUNDS if self.program.is_large else REFINING_ROUNDS
+        while self.is_open and (self.limits.nodes is None or rounds < most):
             best = None if self.best is None else np.round(self.best[self.subproblem.integers])
             found = self.master.solve(best, self.upper, replace(self.limits, gap=self.limits.gap / 2))
             self.lower, rounds = max(self.lower, found.lower), rounds + 1
@@ -171,13 +181,14 @@ class Decomposition:
 
 
 def solve(program: Program, start: Outcome, limits: Limits) -> Outcome:
-    """The start gives only the first lane counts to try. Every lower bound is the master's own."""
+    """The start gives the first lane counts to try. Every lower bound is the master's own."""
     if start.lower == np.inf:
         return start
     search = Decomposition(program, limits)
     if start.values is not None:
         search.best, search.upper = start.values, start.upper
         search.visit(np.round(start.values[program.integer]))
+    search.cut_at_relaxed_optimum()
     search.cut_relaxation()
     timed_out = search.cut_integers()
     last = (min(search.lower, search.upper), search.upper)

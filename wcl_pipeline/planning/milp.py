@@ -6,9 +6,8 @@ import highspy
 import numpy as np
 
 from wcl_pipeline.planning.cores import marginal_core, regional_core, worst_region
-from wcl_pipeline.planning.program import Guide, Limits, Outcome, Program, completed, load
+from wcl_pipeline.planning.program import LARGE_CANDIDATES, Guide, Limits, Outcome, Program, completed, load
 
-LARGE_CANDIDATES = 400
 # At city size the relaxation is sure of most candidates. These many of the others are searched first.
 CORE_SIZES = (60, 180)
 CORE_NODES = 50
@@ -17,12 +16,12 @@ CORE_GAP_SHARE = 0.7
 
 def solve(program: Program, start: Outcome, limits: Limits) -> Outcome:
     """A limit on nodes asks only for a better plan, which a large program finds in its cores."""
-    outcome, is_large = start, len(np.unique(program.piece_candidate[program.is_open])) > LARGE_CANDIDATES
-    if is_large and start.guide is not None:
+    outcome = start
+    if program.is_large and start.guide is not None:
         outcome = _search_margin(program, outcome, start.guide, limits)
         if "worst_ratio" in program.columns and program.cost[program.columns["worst_ratio"]].any():
             outcome = _search_regions(program, outcome, limits)
-    if outcome.gap <= limits.gap or outcome.lower == np.inf or (is_large and limits.nodes is not None):
+    if outcome.gap <= limits.gap or outcome.lower == np.inf or (program.is_large and limits.nodes is not None):
         return outcome
     return _joined(program, outcome, branch(program, outcome.values, limits))
 

@@ -19,6 +19,7 @@ from wcl_pipeline.errors import WclError
 from wcl_pipeline.planning.problem import Layout, Problem
 
 INTEGRALITY = 1e-6
+LARGE_CANDIDATES = 400
 # An objective that is a ratio near 1 moves so little with each metre that the solver's tolerances would hide it.
 RATIO_WEIGHT = 1e4
 
@@ -65,6 +66,10 @@ class Program:
     def is_open(self) -> np.ndarray:
         """For each piece, whether its lane count is still to be chosen."""
         return (self.low < self.high)[self.columns["lanes"]]
+
+    @property
+    def is_large(self) -> bool:
+        return len(np.unique(self.piece_candidate[self.is_open])) > LARGE_CANDIDATES
 
     def reduced_costs(self, prices: np.ndarray, cost: np.ndarray) -> np.ndarray:
         """Each column's cost at these prices on the rows. A lane's includes its length, at the cheaper end."""
