@@ -47,10 +47,14 @@ def test_lineage_a_backfill_with_a_bad_day_a_partition_and_a_failed_check(page, 
     with open_instance(create_home(store)) as instance, ui(study) as address:
         wait_for(lambda: instance.get_dynamic_partitions("month"))
         page.goto(f"{address}/asset-groups")
-        shows(page, "raw_gps", "matched_traces", "deployments")
+        shows(page, "estimates")
+        page.goto(f'{address}/asset-groups~key:"matched_traces"+1/')
+        shows(page, "matched_traces", "approach_visits", "daily_region_lengths")
+        page.goto(f"{address}/asset-groups")
         page.get_by_role("button", name="Materialize all").click()
-        page.get_by_role("button", name="Launch backfill").click()
-        wait_for(instance.get_backfills)
+        with page.expect_response(lambda response: "LaunchPartitionBackfill" in response.url) as launch:
+            page.get_by_role("button", name="Launch backfill").click()
+        assert "LaunchBackfillSuccess" in launch.value.text()
         page.goto("about:blank")
 
         by_sensor = dg.RunsFilter(tags={"dagster/sensor_name": "changed_files"})

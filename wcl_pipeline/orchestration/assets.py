@@ -27,7 +27,7 @@ _RAW_FILES = {
     "road_network": ("raw_map", "The map, as `network.file` names it."),
     "regions": ("raw_regions", "The polygons that `regions.file` names, if any."),
 }
-_GROUP = "charging_lanes"  # With several, the UI opens on closed boxes and draws the open graph far apart.
+_MONTHLY_GROUPS = {"month_days": "estimates", "estimates": "estimates", "planning": "plan"}
 _JOBS: dict[Grain, tuple[str, str]] = {
     "once": ("read_inputs", "Reads the map, the regions and the GPS files."),
     "daily": ("match_day", "Cleans and matches one day, and adds it up."),
@@ -36,7 +36,7 @@ _JOBS: dict[Grain, tuple[str, str]] = {
 
 
 def assets(config: Config, builder: Builder) -> list[dg.AssetsDefinition | dg.AssetSpec]:
-    raw = [dg.AssetSpec(name, description=about, group_name=_GROUP) for name, about in _RAW_FILES.values()]
+    raw = [dg.AssetSpec(name, description=about, group_name="inputs") for name, about in _RAW_FILES.values()]
     with warnings.catch_warnings(action="ignore", category=dg.PreviewWarning):  # of checks with partitions
         return [*raw, *(_asset(step, config, builder) for step in STEPS)]
 
@@ -52,14 +52,14 @@ def asset_jobs() -> dict[Grain, Any]:
 
 def _asset(step: Step, config: Config, builder: Builder) -> dg.AssetsDefinition:
     partitions = PARTITIONS.get(step.grain)
+    group = {"once": "inputs", "daily": "days"}.get(step.grain) or _MONTHLY_GROUPS.get(step.module, "results")
     specs = [
         dg.AssetSpec(
             table,
-            deps=step.within.get(table) or _parents(step, config),
+            deps=[_dependency(step, parent) for parent in step.within.get(table) or _parents(step, config)],
             description=metadata.description(table),
             metadata=metadata.of_table(table, step.inputs(config)),
-            group_name=_GROUP,
-            tags={"grain": step.grain},
+            group_name=group,
             code_version=recipe(step, config),
             partitions_def=partitions,
             skippable=True,
@@ -97,6 +97,12 @@ def _asset(step: Step, config: Config, builder: Builder) -> dg.AssetsDefinition:
             raise dg.Failure(str(built.failure), details)
 
     return make
+
+
+def _dependency(step: Step, parent: str) -> dg.AssetDep:
+    """Dagster has no mapping from a month to its own days where partitions follow the data. Versions have it."""
+    month_on_days = step.grain == "monthly" and parent in PRODUCER and PRODUCER[parent].grain == "daily"
+    return dg.AssetDep(parent, partition_mapping=dg.AllPartitionMapping() if month_on_days else None)
 
 
 def _parents(step: Step, config: Config) -> list[str]:

@@ -69,5 +69,5 @@ def of_verdict(verdict: Verdict) -> dict[str, Any]:
         "check_name": verdict.name,
         "passed": verdict.problem is None,
         "severity": dg.AssetCheckSeverity.ERROR if verdict.blocking else dg.AssetCheckSeverity.WARN,
-        "metadata": {"problem": verdict.problem} if verdict.problem else {},
+        "description": verdict.problem,
     }

@@ -10,6 +10,8 @@ from wcl_pipeline.steps.contracts import Contract, contract_of
 from wcl_pipeline.steps.validation import breaches
 from wcl_pipeline.steps.work import Work
 
+CONTRACT = "contract"
+
 
 @dataclass(frozen=True)
 class Check:
@@ -58,7 +60,7 @@ AUDITS = (
 def checks_of(step: Step) -> list[Check]:
     """Contracts come first, so that the other checks can rely on the columns."""
     kept = [
-        Check(table, "contract", f"The table keeps data_contracts/{table}.json.", partial(_keeps, contract))
+        Check(table, CONTRACT, f"The table keeps data_contracts/{table}.json.", partial(_keeps, contract))
         for table in step.tables
         if (contract := contract_of(table))
     ]
@@ -71,10 +73,9 @@ def _keeps(contract: Contract, work: Work) -> str | None:
 
 
 def run_checks(step: Step, work: Work) -> list[Verdict]:
-    """Up to the first check that blocks."""
-    verdicts = []
+    """The other checks are not run on a table that breaks its contract."""
+    verdicts: list[Verdict] = []
     for check in checks_of(step):
-        verdicts.append(Verdict(check.table, check.name, check.test(work), check.blocking, check.blames_input))
-        if verdicts[-1].problem and check.blocking:
-            break
+        if check.name == CONTRACT or not any(found.problem for found in verdicts if found.name == CONTRACT):
+            verdicts.append(Verdict(check.table, check.name, check.test(work), check.blocking, check.blames_input))
     return verdicts
