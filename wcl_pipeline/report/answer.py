@@ -158,7 +158,7 @@ def _search(results: Results) -> Finding:
         return Finding("caution", "The candidate sites cannot meet the demand", text)
     proof = "How near it is to the best plan is unknown."
     if pd.notna(gap):
-        proof = f"It is proven within {percent(gap, 1)} of the best plan under these settings."
+        proof = f"It is proven within {percent(max(gap, 0.001), 1)} of the best plan under these settings."
     if status == "optimal":
         return Finding("good", "The search finished", proof if gap else "No plan is better under these settings.")
     return Finding("caution", "The search stopped before it finished", proof)

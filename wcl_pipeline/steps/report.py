@@ -98,7 +98,8 @@ def _sites(store: Store, month: str) -> pd.DataFrame:
     sites = store.read("deployments", month).merge(store.read("site_evaluation", month), on="approach_id")
     stop_lines = store.read("stop_lines", month).set_index("approach_id")
     approaches = store.read("approaches", columns=["approach_id", "lanes_assumed"]).set_index("approach_id")
-    sites["line_learned"] = stop_lines.source[sites.approach_id].to_numpy() == "learned"
+    exact = (store.record("road_network") or {})["figures"]["format"] == "sumo"
+    sites["line_known"] = exact | (stop_lines.source[sites.approach_id].to_numpy() == "learned")
     sites = sites.join(approaches, on="approach_id")
     return sites.sort_values(["energy_kwh_per_day", "approach_id"], ascending=[False, True], ignore_index=True)
 
