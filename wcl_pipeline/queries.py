@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import duckdb
 import pandas as pd
@@ -12,7 +12,7 @@ import pandas as pd
 from wcl_pipeline.bundled import bundled
 from wcl_pipeline.config import Resources
 
-Source = pd.DataFrame | Sequence[Path]
+Source: TypeAlias = pd.DataFrame | Sequence[Path]
 
 # Floating-point sums depend on the order in which threads finish; whole millionths do not.
 _EXACT_SUM = "CREATE MACRO exact_sum(x) AS sum((x * 1e6)::BIGINT)::DOUBLE / 1e6"

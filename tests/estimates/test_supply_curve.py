@@ -92,5 +92,12 @@ def test_thin_sparse_and_overfull_data_are_each_warned_of(tmp_path):
     assert "than it can hold" in " ".join(scaled.record("supply_curves", MONTH)["warnings"])
 
 
+def test_planning_with_the_queue_model_says_how_far_it_is_from_what_was_measured(sample, tmp_path):
+    assert sample.built("supply_coefficients").record("supply_comparison", "2025-04")["warnings"] == []
+    store = sample.copy(tmp_path).update("supply.source=queue_model", month="2025-04", until="supply_coefficients")
+    assert "Do not rely on its energy" in store.record("supply_comparison", "2025-04")["warnings"][0]
+    assert "poorly" in store.record("queue_lengths", "2025-04")["warnings"][0]
+
+
 def test_the_sample_is_neither_thin_nor_sparse(sample):
     assert sample.built("supply_curves").record("supply_curves", "2025-04")["warnings"] == []

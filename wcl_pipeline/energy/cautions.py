@@ -11,6 +11,7 @@ from wcl_pipeline.traffic.scale import WEAK_GAP_S
 
 FEWEST_PASSES = 50  # the mean of that many waits is good to about a fifth
 MOST_WEAK = 0.5
+MOST_DIFFERENCE = 0.15
 MOST_OUTSIDE = 0.01
 CHECKED_LENGTH_M = 28.0
 
@@ -46,6 +47,14 @@ def about_timings(timings: pd.DataFrame, hours: pd.DataFrame, supply: SupplySett
         yield (
             f"No signal cycle was found at {len(guessed)} approaches, with {share:.0%} of the passes, so the queue "
             "model takes the default red and green there. Give the real ones in network.signal_timings."
+        )
+
+
+def about_the_model(ratio: float, difference: float, supply: SupplySettings) -> Iterator[str]:
+    if supply.source == "queue_model" and difference > MOST_DIFFERENCE:
+        yield (
+            f"The queue model is {difference:.0%} away from the measured supply, approach by approach, and gives "
+            f'{ratio:.2f} times as much in all. Do not rely on its energy: plan with supply.source = "measured".'
         )
 
 

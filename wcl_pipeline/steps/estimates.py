@@ -15,7 +15,7 @@ from wcl_pipeline.steps.evidence import Evidence
 from wcl_pipeline.steps.maps import load_network
 from wcl_pipeline.steps.work import Work
 from wcl_pipeline.store import Store
-from wcl_pipeline.traffic.queues import FEWEST_ROWS
+from wcl_pipeline.traffic.queues import FEWEST_ROWS, POOR_FIT
 from wcl_pipeline.traffic.unmapped import find_unmapped_signals
 
 _STORED = ("region_demand", "stop_lines", "signal_timings", "queue_lengths", "supply_curves", "supply_coefficients")
@@ -96,6 +96,12 @@ def queue_lengths(work: Work) -> None:
             f"There are too few stops to calibrate the queue model ({fit.fit_rows} rows of the {FEWEST_ROWS} needed), "
             f"so it uses phi = {fit.phi:g} and probe_share = {fit.probe_share:.3g}. The measured supply needs neither.",
         )
+    elif work.config.supply.source == "queue_model" and (fit.fit_r2 or 0) < POOR_FIT:
+        work.warn(
+            "queue_lengths",
+            f"The queue model fits the measured queues poorly (R2 of {fit.fit_r2:.2f}, with phi = {fit.phi:.2f} and "
+            f"probe_share = {fit.probe_share:.3g}). Set both if you know them, or plan with the measured supply.",
+        )
 
 
 def supply_curves(work: Work) -> None:
@@ -122,7 +128,9 @@ def supply_coefficients(work: Work) -> None:
     both["ratio"] = both.queue_model_kwh / both.measured_kwh.where(both.measured_kwh > 0)
     measured_kwh = max(both.measured_kwh.sum(), 1e-9)
     difference = (both.queue_model_kwh - both.measured_kwh).abs().sum() / measured_kwh
-    work.write("supply_comparison", both, ratio=both.queue_model_kwh.sum() / measured_kwh, difference=difference)
+    ratio = both.queue_model_kwh.sum() / measured_kwh
+    work.write("supply_comparison", both, ratio=ratio, difference=difference)
+    work.warn("supply_comparison", *cautions.about_the_model(ratio, difference, work.config.supply))
 
 
 def unmapped_signals(work: Work) -> None:
