@@ -146,6 +146,7 @@ def test_a_sweep_refuses_before_it_plans(sample, option, message):
 @pytest.mark.slow
 def test_the_sweep_command_writes_its_tables_and_changes_no_other(sample, store, tmp_path):
     study = sample.copy(tmp_path)
+    study.update(month=MONTH, until="deployments")  # a copy's GPS files are listed again
     records = sorted(study.store.root.rglob("_partition.json"))
     before = [path.stat().st_mtime_ns for path in records]
     done = wcl(
