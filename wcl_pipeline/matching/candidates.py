@@ -38,9 +38,12 @@ def find_candidates(index: RoadIndex, x: float, y: float, error_m: float, found:
         if nearest_m2 <= index.radius_m**2:
             road = index.edges[edge]
             offset_m = min(offset_m, road["length_m"])
-            count = _keep(found, count, edge, offset_m, nearest_m2 * weight)
-            if road["twin"] >= 0:
-                count = _keep(found, count, road["twin"], road["length_m"] - offset_m, nearest_m2 * weight)
+            # The very start of an edge is no candidate: each edge that leads there is at least as near.
+            if offset_m > 0 or road["is_source"]:
+                count = _keep(found, count, edge, offset_m, nearest_m2 * weight)
+            back_m = road["length_m"] - offset_m
+            if road["twin"] >= 0 and back_m > 0.01:
+                count = _keep(found, count, road["twin"], back_m, nearest_m2 * weight)
     return count
 
 

@@ -23,6 +23,7 @@ EDGE = np.dtype(
         ("start_y", "f4"),
         ("twin", "i4"),  # the same street in the other direction, or -1
         ("signal_m", "f4"),  # from its end to the junction of the approach that it is in, or infinite
+        ("is_source", "i4"),  # 1 if no edge leads to it
         ("first_turn", "i4"),
         ("end_turn", "i4"),
         ("first_segment", "i4"),
@@ -65,7 +66,7 @@ def build_index(network: RoadNetwork, radius_m: float) -> RoadIndex:
     edges = np.zeros(len(network.length_m), EDGE)
     edges["length_m"] = network.length_m
     edges["start_x"], edges["start_y"] = network.shape_xy[network.shape_start[:-1]].T
-    edges["twin"] = _twins(network)
+    edges["twin"], edges["is_source"] = _twins(network), ~np.isin(network.edge_from, network.edge_to)
     edges["signal_m"] = np.where(network.edge_approach >= 0, network.edge_end_m, np.inf)
     segments = _segments(network)
     bounds = np.searchsorted(segments["edge"], np.arange(len(edges) + 1))

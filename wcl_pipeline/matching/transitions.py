@@ -41,10 +41,8 @@ def link(
     if straight_m > longest_m:
         return
     move = Move(origin, straight_m, longest_m, 10 + 0.6 * min(seconds, 60.0), extra)
-    best = _link_by_table(index, router, parents, children, move)
-    # A route that the table does not hold has at least this excess.
-    least_excess_m = max(TABLE_M - straight_m, 0.0)
-    if longest_m > TABLE_M and best > parents[0]["score"] + extra + least_excess_m / move.scale_m - BEAM / 2:
+    best, hope = _link_by_table(index, router, parents, children, move)
+    if longest_m > TABLE_M and hope < best + BEAM / 2:
         begin_search(router, after["x"], after["y"], index.radius_m, longest_m)
         _link_by_search(index, router, parents, children, move, best)
 
@@ -66,8 +64,11 @@ def stays_on_edge(edge: int, offset_m: float, next_edge: int, next_offset_m: flo
 
 
 @kernel
-def _link_by_table(index: RoadIndex, router: Router, parents: np.ndarray, children: np.ndarray, move: Move) -> float:
-    best = np.inf
+def _link_by_table(
+    index: RoadIndex, router: Router, parents: np.ndarray, children: np.ndarray, move: Move
+) -> tuple[float, float]:
+    """The best score, and the best that a route too long for the table could have."""
+    best, hope = np.inf, np.inf
     for number in range(len(parents)):
         parent = parents[number]
         edge, table = index.edges[parent["edge"]], router.tables[parent["edge"]]
@@ -85,11 +86,13 @@ def _link_by_table(index: RoadIndex, router: Router, parents: np.ndarray, childr
             else:
                 hop = router.hops[slot_of(router.hops, table, np.int64(child["edge"]))]
                 if hop["edge"] < 0:
+                    excess_m = max(remaining_m + TABLE_M + offset_m - move.straight_m, 0.0)
+                    hope = min(hope, parent["score"] + move.extra + child["cost"] + excess_m / move.scale_m)
                     continue
                 route_m = remaining_m + hop["distance_m"] + offset_m
                 penalty_m = np.float64(hop["cost_m"] - hop["distance_m"])
             best = min(best, _offer(parent, number, child, move, route_m, penalty_m))
-    return best
+    return best, hope
 
 
 @kernel
