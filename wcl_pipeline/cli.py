@@ -3,7 +3,6 @@
 import gc
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -40,8 +39,7 @@ def application() -> typer.Typer:
     )
     app.callback()(_wcl)
     for name in COMMANDS:
-        if find_spec(f"wcl_pipeline.commands.{name}"):
-            app.command(name)(getattr(import_module(f"wcl_pipeline.commands.{name}"), name))
+        app.command(name)(getattr(import_module(f"wcl_pipeline.commands.{name}"), name))
     return app
 
 

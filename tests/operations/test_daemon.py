@@ -5,7 +5,7 @@ import os
 import shutil
 import sys
 import time
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import dagster as dg
@@ -41,15 +41,16 @@ def test_the_sensor_and_then_the_schedule_each_lead_to_a_plan(tmp_path):
     scheduled = month_of_latest_tick(study.config())
     add_file(study, "scheduled", rows_of(DAYS[0], on=f"{scheduled}-10"))
     study.update(until="approaches")
+    earlier_day = str(date.fromisoformat(f"{scheduled}-01") - timedelta(days=5))
 
     with open_instance(create_home(study.store)) as instance:
         with ui(study):
             wait_for(lambda: instance.get_dynamic_partitions("day"))
             assert "another `wcl ui`" in wcl("ui", study.path).stderr
-            add_file(study, "old", rows_of(DAYS[1], on="2016-08-05"))
+            add_file(study, "late", rows_of(DAYS[1], on=earlier_day))
             assert wait_for(lambda: finished_run(instance, sensor_name="changed_files")).is_success
-        assert study.store.keys("report") == ["2016-08"]
-        assert instance.get_dynamic_partitions("day") == ["2016-08-05", f"{scheduled}-10"]
+        assert study.store.keys("report") == [earlier_day[:7]]
+        assert instance.get_dynamic_partitions("day") == [earlier_day, f"{scheduled}-10"]
 
         # As if the server had been off for five weeks: the daemon then makes up for the latest tick.
         (state,) = [state for state in instance.all_instigator_state() if state.instigator_name == "monthly_plan"]
@@ -58,7 +59,7 @@ def test_the_sensor_and_then_the_schedule_each_lead_to_a_plan(tmp_path):
         instance.update_instigator_state(state.with_data(data))
         with ui(study):
             assert wait_for(lambda: finished_run(instance, schedule_name="monthly_plan")).is_success
-    assert study.store.keys("report") == ["2016-08", scheduled]
+    assert study.store.keys("report") == [earlier_day[:7], scheduled]
 
 
 def test_plain_dagster_dev_shows_what_was_built_elsewhere(built, tmp_path):

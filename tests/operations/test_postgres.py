@@ -50,7 +50,7 @@ def test_the_documented_postgres_storage_holds_the_runs(postgres, tmp_path):
 
     unset = wcl("run", study.path)
     assert (unset.returncode, "Dagster's storage cannot be opened" in unset.stderr) == (1, True)
-    run = wcl("run", study.path, env={**os.environ, "WCL_POSTGRES_URL": postgres})
+    run = wcl("run", study.path, env={**os.environ, "WCL_POSTGRES_URL": postgres.replace(":", "+psycopg2:", 1)})
     assert run.returncode == 0, run.stderr
     with psycopg2.connect(postgres) as connection, connection.cursor() as cursor:
         cursor.execute("SELECT DISTINCT partition, status FROM runs WHERE partition IS NOT NULL ORDER BY 1")

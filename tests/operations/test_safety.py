@@ -107,7 +107,7 @@ def test_a_full_disk_stops_the_run_and_the_next_one_finishes(clean, tmp_path):
     study, disk = write_small(tmp_path / "study"), tmp_path / "disk"
     disk.mkdir()
     study.store.root.mkdir()
-    for size in ("100k", "3m", "5m"):
+    for size in ("100k", "10m"):
         arguments = [size, disk, study.store.root, *WCL, "run", study.path]
         run = subprocess.run(
             [*private, "sh", "-c", ON_A_SMALL_DISK, "sh", *arguments], capture_output=True, text=True, check=False

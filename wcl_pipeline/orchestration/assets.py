@@ -50,6 +50,11 @@ def asset_jobs() -> dict[Grain, Any]:
     }
 
 
+def console_at(level: str) -> dict[str, dg.LoggerDefinition]:
+    """What runs print to the terminal. The UI has all of their events whatever this is."""
+    return {"console": dg.colored_console_logger.configured({"log_level": level})}
+
+
 def _asset(step: Step, config: Config, builder: Builder) -> dg.AssetsDefinition:
     partitions = PARTITIONS.get(step.grain)
     group = {"once": "inputs", "daily": "days"}.get(step.grain) or _MONTHLY_GROUPS.get(step.module, "results")

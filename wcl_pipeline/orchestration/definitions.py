@@ -4,7 +4,7 @@ from functools import partial
 
 import dagster as dg
 
-from wcl_pipeline.orchestration.assets import asset_jobs, assets
+from wcl_pipeline.orchestration.assets import asset_jobs, assets, console_at
 from wcl_pipeline.orchestration.automation import automation
 from wcl_pipeline.orchestration.launched import build_on_request
 from wcl_pipeline.orchestration.source import Source
@@ -16,6 +16,7 @@ defs = dg.Definitions.merge(
         assets=assets(_source.config(), partial(build_on_request, _source)),
         jobs=list(asset_jobs().values()),
         executor=dg.in_process_executor,
+        loggers=console_at("INFO"),
     ),
     automation(_source),
 )
