@@ -8,7 +8,7 @@ import pytest
 import shapely
 from pytest import approx
 
-from tests.drives import CROSSROADS, START, all_of, drive, study_of, wait
+from tests.drives import CROSSROADS, START, all_of, drive, moved, study_of, wait
 from tests.streets import draw
 
 
@@ -61,3 +61,10 @@ def test_an_intersection_sums_its_approaches_and_sparse_passes_are_weak(city, tm
     assert (both.passes, both.mean_speed_mps) == (2, approx(400 / (20 + 40), rel=0.01))
     assert neither.passes == 0
     assert np.isnan(neither.mean_speed_mps)
+
+
+def test_driving_off_the_map_is_reported_and_makes_no_demand(city, tmp_path):
+    drives = [drive(city, "A", "C"), moved(city, drive(city, "A", "B", vehicle="away"), slice(None), 0, 1000)]
+    record = study_of(city, tmp_path, *drives).update(until="region_demand").record("region_demand", "2025-06")
+    assert [record["figures"][name] for name in ("mean_km", "unmatched_km")] == approx([0.6, 0.3], abs=0.002)
+    assert "33% of the driving" in record["warnings"][0]

@@ -34,7 +34,7 @@ class Matched:
         self.streets = [names[edge] for edge in self.traces["edge"][self.traces["length_m"] > 1]]
         self.length_m = self.traces["length_m"].sum()
         self.statuses = [STATUSES[status] for status in self.match.status]
-        visits = find_visits(self.match, lay_out(city.network), np.ones(9, bool), -np.inf, np.inf).visits
+        visits, self.dwell_s, _ = find_visits(self.match, lay_out(city.network), np.ones(9, bool), -np.inf, np.inf)
         self.passes = visits[visits["passed"]]
 
 
@@ -56,6 +56,25 @@ def test_waiting_at_a_red_light_is_one_pass(city, seed, speeds):
     assert found.streets == ["AB", "BC"]
     assert found.length_m == approx(600, abs=1)
     assert len(found.passes) == 1
+
+
+@pytest.mark.parametrize("speed_mps", [0, np.nan, 6, "noisy"])
+@pytest.mark.parametrize("seed", range(4))
+def test_hours_of_jitter_at_a_signal_make_no_distance_passes_or_dwell(city, speed_mps, seed):
+    points = drive(city, "A", wait("B", before_m=10, seconds=7200), "C", noise_m=8, seed=seed)
+    reported = np.abs(np.random.default_rng(seed).normal(0, 0.8, len(points))) if speed_mps == "noisy" else speed_mps
+    found = Matched(city, points.assign(speed_mps=points.speed_mps.where(points.speed_mps > 0, reported)))
+    assert (found.length_m, len(found.passes)) == (approx(600, abs=1), 1)
+    assert found.dwell_s.sum() < 45
+
+
+def test_a_tracker_that_freezes_while_the_vehicle_drives_on_makes_no_wait():
+    city = draw("A-B-C-D-E", at={"x": ("B", 0, 99)}, ways={"Bx": {}}, signals="B")
+    points = drive(city, "A", "E", speed_mps=9.5)
+    points.loc[4:7, ["lon", "lat"]] = points.loc[3, ["lon", "lat"]].to_numpy()
+    found = Matched(city, points)
+    assert found.length_m == approx(1200, abs=1)
+    assert found.dwell_s[:, 1].sum() == 0
 
 
 def test_a_real_u_turn_survives(city):

@@ -12,6 +12,7 @@ from wcl_pipeline.traffic.scale import WEAK_GAP_S
 FEWEST_PASSES = 50  # the mean of that many waits is good to about a fifth
 MOST_WEAK = 0.5
 MOST_DIFFERENCE = 0.15
+MOST_UNMATCHED = 0.1
 MOST_OUTSIDE = 0.01
 CHECKED_LENGTH_M = 28.0
 
@@ -21,6 +22,14 @@ def about_outside(outside_km: float, inside_km: float) -> Iterator[str]:
         yield (
             f"{outside_km:,.0f} km a day ({outside_km / (outside_km + inside_km):.0%} of the matched distance) are "
             "driven outside every region and make no demand. Extend regions.file to plan for them."
+        )
+
+
+def about_unmatched(unmatched_km: float, matched_km: float) -> Iterator[str]:
+    if unmatched_km > MOST_UNMATCHED * (unmatched_km + matched_km):
+        yield (
+            f"About {unmatched_km:,.0f} km a day ({unmatched_km / (unmatched_km + matched_km):.0%} of the driving) are "
+            "off the map's roads and make no demand. A wider or newer map would add them."
         )
 
 

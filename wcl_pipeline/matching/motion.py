@@ -11,6 +11,7 @@ from wcl_pipeline.matching.places import Fixes
 from wcl_pipeline.matching.routes import leg_end_m, place_fixes
 from wcl_pipeline.matching.stops import (
     CRUISE_MPS,
+    FASTEST_DEPARTURE_MPS,
     MOVING,
     find_stops,
     never_reverse,
@@ -20,7 +21,6 @@ from wcl_pipeline.matching.stops import (
 from wcl_pipeline.traffic.scale import WEAK_GAP_S
 
 KNOTS_PER_FIX = 4
-FASTEST_DEPARTURE_MPS = 30.0
 HARDEST_MPS2 = 4.0
 STRAIGHT_M = 15.0
 

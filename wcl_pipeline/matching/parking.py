@@ -5,7 +5,7 @@ import numpy as np
 from wcl_pipeline.kernels import kernel
 from wcl_pipeline.matching.index import RoadIndex
 from wcl_pipeline.matching.routes import leg_end_m
-from wcl_pipeline.matching.stops import MOVING, PARKED
+from wcl_pipeline.matching.stops import FASTEST_DEPARTURE_MPS, MOVING, PARKED
 from wcl_pipeline.traffic.scale import STOP_PAST_M
 
 STEP_M = 60.0  # stops that are closer together are steps of one shuffle
@@ -25,6 +25,12 @@ def mark_parking(index: RoadIndex, route: np.ndarray, seen: np.ndarray, max_wait
             _judge_shuffle(index, route, seen[first : last + 1], stops, max_wait_s)
             stops = 0
         first, last, stops = first if stops else number, number, stops + 1
+    for number in range(len(seen) - 1):
+        here, after = seen[number], seen[number + 1]
+        # A vehicle that turns up too far away to have started from rest was moving while its tracker froze.
+        reach_m = FASTEST_DEPARTURE_MPS * (after["first_s"] - here["last_s"]) + STEP_M
+        if here["state"] != MOVING and after["route_m"] - here["route_m"] > reach_m:
+            here["state"] = PARKED
     # Nothing says how long the stop that begins or ends a trip lasted.
     for number in (0, len(seen) - 1):
         if seen[number]["state"] != MOVING:

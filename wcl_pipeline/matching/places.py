@@ -9,6 +9,10 @@ from wcl_pipeline.kernels import kernel
 STATUSES = ("matched", "off_map", "outlier", "isolated")
 MATCHED, OFF_MAP, OUTLIER, ISOLATED = range(4)
 
+SETTLED_S = 20.0
+MOST_STRAYS = 10
+STRAY_REACH = 3.5
+
 PLACE = np.dtype(
     [
         ("x", "f8"),
@@ -47,7 +51,7 @@ def gather_places(fixes: Fixes, together_m: float, max_gap_s: float, places: np.
         x, y, time_s = fixes.x[fix], fixes.y[fix], fixes.time_s[fix]
         silence = fix == 0 or fixes.vehicle[fix] != fixes.vehicle[fix - 1] or time_s - fixes.time_s[fix - 1] > max_gap_s
         place = places[max(count - 1, 0)]
-        if not silence and (x - place["x"]) ** 2 + (y - place["y"]) ** 2 < together_m**2:
+        if not silence and _belongs(fixes, fix, place, together_m, max_gap_s):
             place["fixes"] += 1
             place["x"] += (x - place["x"]) / place["fixes"]
             place["y"] += (y - place["y"]) / place["fixes"]
@@ -59,3 +63,17 @@ def gather_places(fixes: Fixes, together_m: float, max_gap_s: float, places: np.
             place["status"], place["after_silence"], place["starts_trip"] = OUTLIER, silence, False
         place["leave_s"] = time_s
     return count
+
+
+@kernel
+def _belongs(fixes: Fixes, fix: int, place: np.void, together_m: float, max_gap_s: float) -> bool:
+    """A fix that is near does. So does a stray of a standing vehicle, which shows by the next fixes coming back."""
+    settled = place["leave_s"] - place["arrive_s"] >= SETTLED_S
+    for ahead in range(fix, min(fix + (MOST_STRAYS if settled else 0) + 1, len(fixes.x))):
+        apart_m2 = (fixes.x[ahead] - place["x"]) ** 2 + (fixes.y[ahead] - place["y"]) ** 2
+        same_trip = fixes.vehicle[ahead] == fixes.vehicle[fix] and fixes.time_s[ahead] - fixes.time_s[fix] <= max_gap_s
+        if not same_trip or apart_m2 > (STRAY_REACH * together_m) ** 2:
+            return False
+        if apart_m2 < together_m**2:
+            return True
+    return False

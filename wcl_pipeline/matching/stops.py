@@ -9,10 +9,12 @@ MOVING, STANDING, PARKED = range(3)
 
 STANDING_MPS = 1.0
 STILL_WINDOW_S = 8.0
+SURELY_STILL_WINDOW_S = 40.0  # so long without progress overrules any speed
 STILL_M = 8.0
 SAME_STOP_M = 12.0
 ACCELERATION_MPS2 = 2.3  # between brisk starting and ordinary braking
 CRUISE_MPS = 12.0
+FASTEST_DEPARTURE_MPS = 25.0
 DENSE_S = 20.0
 
 # A stop, or a single fix of a moving vehicle.
@@ -53,7 +55,11 @@ def has_speeds(fixes: Fixes, members: np.ndarray) -> bool:
 def find_stops(fixes: Fixes, members: np.ndarray, route_m: np.ndarray, still: np.ndarray, seen: np.ndarray) -> int:
     """Fill `seen` with the trip's stops and moving fixes, and return their number."""
     speeds = has_speeds(fixes, members)
-    _mark_still(fixes, members, route_m, speeds, still)
+    for number, fix in enumerate(members):
+        still[number] = speeds and fixes.speed_mps[fix] < STANDING_MPS
+    _mark_still(fixes, members, route_m, STILL_WINDOW_S, speeds, still)
+    if speeds:
+        _mark_still(fixes, members, route_m, SURELY_STILL_WINDOW_S, np.bool_(False), still)
     count = 0
     for number, fix in enumerate(members):
         last = seen[max(count - 1, 0)]
@@ -73,20 +79,21 @@ def find_stops(fixes: Fixes, members: np.ndarray, route_m: np.ndarray, still: np
 
 
 @kernel
-def _mark_still(fixes: Fixes, members: np.ndarray, route_m: np.ndarray, speeds: bool, still: np.ndarray) -> None:
-    for number, fix in enumerate(members):
-        still[number] = speeds and fixes.speed_mps[fix] < STANDING_MPS
+def _mark_still(
+    fixes: Fixes, members: np.ndarray, route_m: np.ndarray, window_s: float, trust_speeds: bool, still: np.ndarray
+) -> None:
+    """Mark the fixes of each window of time in which the vehicle gets nowhere."""
     later = 0
     for number, fix in enumerate(members):
-        while later < len(members) and fixes.time_s[members[later]] < fixes.time_s[fix] + STILL_WINDOW_S:
+        while later < len(members) and fixes.time_s[members[later]] < fixes.time_s[fix] + window_s:
             later += 1
         if later == len(members):
             return
-        # A speed is overruled only by a position that does not change at all, as from a frozen tracker.
-        frozen = fixes.x[fix] == fixes.x[members[later]] and fixes.y[fix] == fixes.y[members[later]]
         if route_m[later] - route_m[number] < STILL_M:
+            # A trusted speed is overruled only by a position that does not change at all, as from a frozen tracker.
+            frozen = fixes.x[fix] == fixes.x[members[later]] and fixes.y[fix] == fixes.y[members[later]]
             for between in range(number, later + 1):
-                still[between] |= frozen or not speeds or np.isnan(fixes.speed_mps[members[between]])
+                still[between] |= frozen or not trust_speeds or np.isnan(fixes.speed_mps[members[between]])
 
 
 @kernel

@@ -66,6 +66,10 @@ def region_demand(work: Work) -> None:
     figures = {"mean_km": total_km.mean(), "demand_kwh": demand.demand_kwh.sum(), "outside_km": outside_km}
     work.write("region_demand", demand, **figures, **spread)
     work.warn("region_demand", *cautions.about_outside(outside_km, total_km.mean()))
+    records = [work.store.record("matched_points", day) or {} for day in driven_km.index]
+    unmatched_km = float(np.mean([record["figures"]["unmatched_km"] for record in records]))
+    work.note("region_demand", unmatched_km=unmatched_km)
+    work.warn("region_demand", *cautions.about_unmatched(unmatched_km, total_km.mean() + outside_km))
 
 
 def stop_lines(work: Work) -> None:
