@@ -47,7 +47,7 @@ def test_lineage_a_backfill_with_a_bad_day_a_partition_and_a_failed_check(page, 
     with open_instance(create_home(store)) as instance, ui(study) as address:
         wait_for(lambda: instance.get_dynamic_partitions("month"))
         page.goto(f"{address}/asset-groups")
-        shows(page, "estimates")
+        shows(page, "inputs", "results")
         page.goto(f'{address}/asset-groups~key:"matched_traces"+1/')
         shows(page, "matched_traces", "approach_visits", "daily_region_lengths")
         page.goto(f"{address}/asset-groups")

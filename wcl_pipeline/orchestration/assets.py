@@ -27,7 +27,7 @@ _RAW_FILES = {
     "road_network": ("raw_map", "The map, as `network.file` names it."),
     "regions": ("raw_regions", "The polygons that `regions.file` names, if any."),
 }
-_MONTHLY_GROUPS = {"month_days": "estimates", "estimates": "estimates", "planning": "plan"}
+_GROUPS = {"once": "inputs", "daily": "days", "monthly": "months"}
 _JOBS: dict[Grain, tuple[str, str]] = {
     "once": ("read_inputs", "Reads the map, the regions and the GPS files."),
     "daily": ("match_day", "Cleans and matches one day, and adds it up."),
@@ -57,7 +57,7 @@ def console_at(level: str) -> dict[str, dg.LoggerDefinition]:
 
 def _asset(step: Step, config: Config, builder: Builder) -> dg.AssetsDefinition:
     partitions = PARTITIONS.get(step.grain)
-    group = {"once": "inputs", "daily": "days"}.get(step.grain) or _MONTHLY_GROUPS.get(step.module, "results")
+    group = "results" if STEPS.index(step) > STEPS.index(PRODUCER["deployments"]) else _GROUPS[step.grain]
     specs = [
         dg.AssetSpec(
             table,
