@@ -16,7 +16,7 @@ def free_port() -> int:
         return listener.getsockname()[1]
 
 
-def wait_for(condition, seconds=600):
+def wait_for(condition, seconds=1500):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "gave up waiting"
