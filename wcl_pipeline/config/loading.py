@@ -64,7 +64,9 @@ def _read_toml(path: Path) -> dict[str, Any]:
     try:
         raw = path.read_bytes()
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Name the study's wcl.toml, or write one with `wcl init`.") from None
+        raise InputError(
+            f"{path}: {error.strerror}. Name the study's wcl.toml, or write one with `wcl init`."
+        ) from None
     encoding = "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     try:
         return tomllib.loads(raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n"))

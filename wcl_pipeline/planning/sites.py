@@ -6,6 +6,22 @@ import pandas as pd
 from wcl_pipeline.config import PlanSettings
 from wcl_pipeline.planning.problem import SITE_COLUMNS, Layout, Problem
 
+# The columns of deployment.csv, which users rely on.
+PUBLISHED_COLUMNS = [
+    "approach_id",
+    "intersection_id",
+    "street",
+    "region",
+    "stop_lon",
+    "stop_lat",
+    "bearing_deg",
+    "lanes",
+    "lanes_equipped",
+    "length_m",
+    "energy_kwh_per_day",
+    "cost",
+]
+
 
 def rounded_sites(problem: Problem, layout: Layout) -> pd.DataFrame:
     """Solvers return lanes such as 0.9999999 and lengths such as 1e-13. Energy is on the solver's straight line."""

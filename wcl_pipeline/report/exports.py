@@ -9,20 +9,8 @@ import pyarrow as pa
 import pyogrio
 import shapely
 
-SITE_COLUMNS = [
-    "approach_id",
-    "intersection_id",
-    "street",
-    "region",
-    "stop_lon",
-    "stop_lat",
-    "bearing_deg",
-    "lanes",
-    "lanes_equipped",
-    "length_m",
-    "energy_kwh_per_day",
-    "cost",
-]
+from wcl_pipeline.planning.sites import PUBLISHED_COLUMNS
+
 EVIDENCE_COLUMNS = [
     "built",
     "passes",
@@ -52,7 +40,7 @@ def write_geojson(sites: pd.DataFrame, path: Path) -> None:
                 "coordinates": shapely.get_coordinates(line).round(_DEGREE_DECIMALS).tolist(),
             },
         }
-        for properties, line in zip(rounded(sites[SITE_COLUMNS]).to_dict("records"), sites.geometry, strict=True)
+        for properties, line in zip(rounded(sites[PUBLISHED_COLUMNS]).to_dict("records"), sites.geometry, strict=True)
     ]
     text = json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False, allow_nan=False)
     path.write_text(text + "\n", encoding="utf-8")
@@ -63,7 +51,7 @@ def write_geopackage(layers: Mapping[str, pd.DataFrame], month: str, path: Path)
     pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": f"{month}-01T00:00:00.000Z"})
     try:
         for layer, sites in layers.items():
-            columns = [name for name in (*SITE_COLUMNS, *EVIDENCE_COLUMNS) if name in sites]
+            columns = [name for name in (*PUBLISHED_COLUMNS, *EVIDENCE_COLUMNS) if name in sites]
             table = pa.Table.from_pandas(rounded(sites[columns]), preserve_index=False)
             lines = pa.array(shapely.to_wkb(sites.geometry.to_numpy(object)), pa.binary())
             pyogrio.write_arrow(

@@ -16,28 +16,14 @@ from wcl_pipeline.planning.ranking import rank_approaches, top_of, top_share_for
 from wcl_pipeline.planning.reach import nearest_sites
 from wcl_pipeline.planning.regional import Minima, regional_minima
 from wcl_pipeline.planning.restrictions import forbidden_approaches, read_built
+from wcl_pipeline.planning.sites import PUBLISHED_COLUMNS
 from wcl_pipeline.steps.estimates import Estimates, stored_estimates
 from wcl_pipeline.steps.maps import load_network, load_projection
 from wcl_pipeline.steps.work import Work
 from wcl_pipeline.store import Store
 
 BUILT_SLACK_M = 5  # a learned stop line moves a little from month to month
-DEPLOYMENT_COLUMNS = [
-    "approach_id",
-    "intersection_id",
-    "street",
-    "region",
-    "stop_lon",
-    "stop_lat",
-    "bearing_deg",
-    "lanes",
-    "lanes_equipped",
-    "length_m",
-    "energy_kwh_per_day",
-    "cost",
-    "line_m",
-    "built",
-]
+DEPLOYMENT_COLUMNS = [*PUBLISHED_COLUMNS, "line_m", "built"]
 
 
 def ranked_candidates(work: Work) -> None:

@@ -45,7 +45,7 @@ def report(work: Work) -> None:
 
 def _write_tables(results: Results, folder: Path) -> None:
     tables = {
-        "deployment": results.sites[exports.SITE_COLUMNS],
+        "deployment": results.sites[exports.PUBLISHED_COLUMNS],
         "site_evaluation": results.sites[["approach_id", "street", "region", *exports.EVIDENCE_COLUMNS]],
         "site_loads": results.loads,
         "changes": results.changes,
