@@ -95,6 +95,7 @@ def test_the_demo_plans_two_months_and_dagster_has_every_table(tmp_path):
     run = wcl("demo", cwd=tmp_path)
     assert run.returncode == 0, run.stderr
     assert "Warning" not in run.stderr
+    assert "dagster" not in run.stderr
     store = Store(tmp_path / "wcl_demo")
     assert store.keys("report") == ["2025-04", "2025-05"]
 

@@ -13,7 +13,7 @@ from wcl_pipeline.steps.catalog import STEPS, steps_until
 from wcl_pipeline.steps.update import Outcome, Progress, Request, Update
 from wcl_pipeline.store import Store, is_day, read_json
 
-_WARNINGS_SHOWN = 6
+_WARNINGS_SHOWN = 10
 
 
 class Bars(Progress):

@@ -5,12 +5,15 @@ from functools import partial
 import dagster as dg
 from dagster._core.remote_origin import RegisteredCodeLocationOrigin, RemoteJobOrigin, RemoteRepositoryOrigin
 
-from wcl_pipeline.orchestration.assets import asset_jobs, assets, console_at
+from wcl_pipeline.orchestration.assets import asset_jobs, assets
 from wcl_pipeline.orchestration.instance import HELD_TAG, LOCATION
 from wcl_pipeline.steps.build import Built
 from wcl_pipeline.steps.catalog import Step, grain_of
 from wcl_pipeline.steps.update import Runner
 from wcl_pipeline.store import Failure
+
+# Only the run's own config silences a run in process; the UI has all of its events anyway.
+_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
 class Session:
@@ -18,9 +21,7 @@ class Session:
         self.runner = runner
         self.instance = instance
         self.jobs = asset_jobs()
-        self.definitions = dg.Definitions(
-            assets=assets(runner.config, self._build), jobs=list(self.jobs.values()), loggers=console_at("CRITICAL")
-        )
+        self.definitions = dg.Definitions(assets=assets(runner.config, self._build), jobs=list(self.jobs.values()))
         self.failure: Failure | None = None
 
     def _build(self, _context: dg.AssetExecutionContext, step: Step, key: str | None) -> Built:
@@ -37,6 +38,7 @@ class Session:
         self.instance.create_run_for_job = create_run  # type: ignore[method-assign]
         try:
             self.definitions.resolve_job_def(job).execute_in_process(
+                run_config=_QUIET,
                 instance=self.instance,
                 partition_key=key,
                 asset_selection=[dg.AssetKey(table) for step in steps for table in step.tables],

@@ -55,6 +55,13 @@ def _write_tables(results: Results, folder: Path) -> None:
         write_csv(exports.rounded(rows), folder / f"{name}.csv")
 
 
+def _weightiest_first(records: dict[str, dict]) -> list[str]:
+    """The terminal shows only the first few: those on whether the energy, the demand and the cost can be trusted."""
+    first = ("plan_evaluation", "supply_curves", "supply_comparison", "month_days", "region_demand", "approaches")
+    tables = dict.fromkeys([*first, "deployments", *records])
+    return list(dict.fromkeys(text for table in tables for text in records[table].get("warnings", [])))
+
+
 def gather(work: Work) -> Results:
     store, month = work.store, str(work.key)
     records = {
@@ -75,7 +82,7 @@ def gather(work: Work) -> Results:
         config=work.config,
         simulated=(work.config.network.file.parent / "simulation.json").is_file(),
         figures={table: record.get("figures", {}) for table, record in records.items()},
-        warnings=list(dict.fromkeys(text for record in records.values() for text in record.get("warnings", []))),
+        warnings=_weightiest_first(records),
         sites=_with_lanes(store, _sites(store, month)),
         maxflow=_with_lanes(store, store.read("maxflow_sites", month)),
         layouts=store.read("plan_evaluation", month).set_index("layout"),
