@@ -32,7 +32,7 @@ class HeldOut:
         if abs(self.ratio - 1) <= TOLERANCE:
             return None
         found = f"A plan made from every other day delivered {self.ratio:.0%} of its promised energy on the other days."
-        if abs(self.ratio / self.driving_ratio - 1) <= TOLERANCE:
+        if abs(self.ratio / self.driving_ratio - 1) <= TOLERANCE / 2:
             return (
                 f"{found} The fleet also drove {self.driving_ratio:.0%} as far on those, which accounts for it. "
                 "Add days, or list unusual ones in demand.exclude_days."
