@@ -92,6 +92,17 @@ def test_thin_sparse_and_overfull_data_are_each_warned_of(tmp_path):
     assert "than it can hold" in " ".join(scaled.record("supply_curves", MONTH)["warnings"])
 
 
+def test_more_tracked_vehicles_than_fit_on_a_lane_are_held_to_a_full_one(tmp_path):
+    city = draw(CROSSROADS, signals="B")
+    one = drive(city, "A", wait("B", 5, 170), "C")
+    crowd = pd.concat(one.assign(vehicle_id=f"v{number}") for number in range(3000))
+    store = study_of(city, tmp_path, crowd).update(until="supply_curves")
+    curve = store.read("supply_curves", MONTH).set_index("length_m")
+    assert curve.measured_kwh[16] == approx(5 * 86_400 * KWH_A_SECOND)
+    assert curve.observed_kwh[16] > curve.measured_kwh[16]
+    assert "full all day" in " ".join(store.record("supply_curves", MONTH)["warnings"])
+
+
 def test_planning_with_the_queue_model_says_how_far_it_is_from_what_was_measured(sample, tmp_path):
     assert sample.built("supply_coefficients").record("supply_comparison", "2025-04")["warnings"] == []
     store = sample.copy(tmp_path).update("supply.source=queue_model", month="2025-04", until="supply_coefficients")

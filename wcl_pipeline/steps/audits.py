@@ -7,10 +7,10 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from wcl_pipeline.csv_files import read_csv
+from wcl_pipeline.energy.capacity import full_lane_kwh
 from wcl_pipeline.steps.month_days import days_left_out
 from wcl_pipeline.steps.work import Work
 from wcl_pipeline.store import read_files
-from wcl_pipeline.traffic.scale import STOP_PAST_M
 
 REPORT_IT = "This is a fault of the program: run again with --force, and report it if it stays."
 RESULT_FILES = ("deployment.csv", "deployment.geojson", "summary.json", "report.html", "changes.csv")
@@ -159,8 +159,7 @@ def supply_is_possible(work: Work) -> str | None:
     """No lane gives the tracked vehicles more than it would if it were full of them all day."""
     supply = work.config.supply
     curves = _staged(work, "supply_curves", ["approach_id", "length_m", f"{supply.source}_kwh"])
-    vehicles = (curves.length_m + STOP_PAST_M) / supply.d2 + 1
-    most_kwh = vehicles * supply.kwh_per_second * 86_400 * work.config.demand.fleet_scale
+    most_kwh = full_lane_kwh(curves.length_m.to_numpy(), work.config)
     if len(over := curves[curves[f"{supply.source}_kwh"] > most_kwh]):
         return (
             f"These approaches would give more than a lane that is full all day: {_listed(over.approach_id.unique())}. "

@@ -116,7 +116,7 @@ def supply_curves(work: Work) -> None:
     weak_share = hours.weak_passes.sum() / hours.passes.sum()
     work.write("supply_curves", curves, prior_passes=round(prior_passes, 2), weak_share=round(weak_share, 4))
     work.warn("supply_curves", *cautions.about_evidence(hours), *cautions.about_room(curves, hours, work.config.supply))
-    work.warn("supply_curves", *cautions.about_timings(timings, hours, work.config.supply))
+    work.warn("supply_curves", *evidence.warnings, *cautions.about_timings(timings, hours, work.config.supply))
 
 
 def supply_coefficients(work: Work) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wcl_pipeline.config import Config
+from wcl_pipeline.energy.capacity import full_lane_kwh
 from wcl_pipeline.energy.coefficients import chords
 from wcl_pipeline.energy.measured import length_grid, observed_seconds, shrink
 from wcl_pipeline.energy.queue_model import daily_lane_seconds
@@ -84,6 +85,14 @@ class Evidence:
             observed_kwh=self._lane_kwh(seconds, lanes),
             queue_model_kwh=modelled * self.config.demand.fleet_scale * self.config.supply.kwh_per_second,
         )
+        most_kwh = full_lane_kwh(curves.length_m.to_numpy(), self.config)
+        if len(over := curves.approach_id[curves[f"{self.config.supply.source}_kwh"] > most_kwh].unique()):
+            self.warnings.append(
+                f"Approaches that would give more than a lane that is full all day were held to that: {len(over)}, "
+                f"such as {over[0]}. Look for one vehicle under many ids or a depot, and check the map's lanes."
+            )
+        for column in ("measured_kwh", "queue_model_kwh"):
+            curves[column] = np.minimum(curves[column], most_kwh)
         return curves, shrunk.prior_passes
 
     def observed_curves(self, lines: pd.DataFrame) -> pd.DataFrame:
