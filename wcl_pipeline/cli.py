@@ -57,6 +57,8 @@ def main(arguments: list[str] | None = None) -> None:
         if ending.code == _INTERRUPTED:
             sys.exit("Stopped. What was finished is kept.")
         raise
+    finally:
+        gc.freeze()  # Or Python scans them all again on its way out.
 
 
 if __name__ == "__main__":

@@ -21,6 +21,8 @@ EDGE = np.dtype(
         ("length_m", "f4"),
         ("start_x", "f4"),
         ("start_y", "f4"),
+        ("end_x", "f4"),
+        ("end_y", "f4"),
         ("twin", "i4"),  # the same street in the other direction, or -1
         ("signal_m", "f4"),  # from its end to the junction of the approach that it is in, or infinite
         ("is_source", "i4"),  # 1 if no edge leads to it
@@ -66,6 +68,7 @@ def build_index(network: RoadNetwork, radius_m: float) -> RoadIndex:
     edges = np.zeros(len(network.length_m), EDGE)
     edges["length_m"] = network.length_m
     edges["start_x"], edges["start_y"] = network.shape_xy[network.shape_start[:-1]].T
+    edges["end_x"], edges["end_y"] = network.shape_xy[network.shape_start[1:] - 1].T
     edges["twin"], edges["is_source"] = _twins(network), ~np.isin(network.edge_from, network.edge_to)
     edges["signal_m"] = np.where(network.edge_approach >= 0, network.edge_end_m, np.inf)
     segments = _segments(network)

@@ -76,7 +76,8 @@ def _link_by_table(
             fill_table(index, router, np.int64(parent["edge"]))
         remaining_m = np.float64(edge["length_m"]) - parent["offset_m"]
         for child in children:
-            if parent["score"] + move.extra + child["cost"] >= min(child["score"], best + BEAM):
+            slack = min(child["score"], best + BEAM) - parent["score"] - move.extra - child["cost"]
+            if slack <= 0:
                 continue
             offset_m = np.float64(child["offset_m"])
             if stays_on_edge(parent["edge"], parent["offset_m"], child["edge"], child["offset_m"]):
@@ -84,6 +85,11 @@ def _link_by_table(
             elif child["edge"] == edge["twin"]:
                 route_m, penalty_m = abs(offset_m - remaining_m), U_TURN_M
             else:
+                # No road is shorter than a straight line, and that is far cheaper to find than the table's entry.
+                onward, longest_m = index.edges[child["edge"]], move.straight_m + slack * move.scale_m
+                apart_m2 = (onward["start_x"] - edge["end_x"]) ** 2 + (onward["start_y"] - edge["end_y"]) ** 2
+                if remaining_m + math.sqrt(apart_m2) + offset_m > longest_m:
+                    continue
                 hop = router.hops[slot_of(router.hops, table, np.int64(child["edge"]))]
                 if hop["edge"] < 0:
                     excess_m = max(remaining_m + TABLE_M + offset_m - move.straight_m, 0.0)
