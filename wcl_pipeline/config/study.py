@@ -42,6 +42,9 @@ class DemandSettings(Settings):
 
 class SupplySettings(Settings):
     source: Literal["measured", "queue_model"] = Field("measured", description="The supply curves to plan with.")
+    kerbside: bool = Field(
+        False, description="Count stops at the kerb as supply. Set it for buses, which stop in the lane."
+    )
     power_kw: float = Field(100, gt=0, description="The power offered to one vehicle.")
     efficiency: float = Field(0.8, gt=0, le=1, description="The share of that power that reaches the battery.")
     phi: float | None = Field(None, ge=0, le=50, description="How congestion swells a queue. Fitted if unset.")
