@@ -1,15 +1,22 @@
 """The `[network]` and `[regions]` tables."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from wcl_pipeline.config.base import InputPath, Settings
 
+Vehicle = Literal["car", "taxi", "bus"]
+
 
 class NetworkSettings(Settings):
     file: InputPath = Field(
         description="The road map: OpenStreetMap PBF or XML, a SUMO network, or GIS lines. It may be compressed."
+    )
+    vehicle: Vehicle | None = Field(
+        None,
+        description="What the fleet drives, which decides the roads, turns and lanes that it may use. "
+        "If unset, a road open to any of the three is kept, and lanes for buses alone are not counted.",
     )
     nodes: InputPath | None = Field(
         None, description="The nodes that go with GIS lines. Those whose `highway` is `traffic_signals` are signals."
