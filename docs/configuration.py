@@ -43,6 +43,7 @@ PAGES = {
     "supply": "model.md",
     "plan": "planning.md",
     "evaluation": "report.md",
+    "economics": "economics.md",
     "schedule": "operations.md",
     "cluster": "performance.md",
 }

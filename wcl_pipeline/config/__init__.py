@@ -1,5 +1,6 @@
 """The study's settings: one TOML file, read into frozen models that refuse unknown keys."""
 
+from wcl_pipeline.config.economics import EconomicsSettings
 from wcl_pipeline.config.gps import GpsSettings
 from wcl_pipeline.config.loading import load_config
 from wcl_pipeline.config.network import NetworkSettings, RegionSettings
@@ -19,6 +20,7 @@ __all__ = [
     "ClusterSettings",
     "Config",
     "DemandSettings",
+    "EconomicsSettings",
     "EvaluationSettings",
     "GpsSettings",
     "MatchingSettings",

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import ByteSize, Field, PositiveFloat, field_validator
 
 from wcl_pipeline.config.base import Settings
+from wcl_pipeline.config.economics import EconomicsSettings
 from wcl_pipeline.config.gps import GpsSettings
 from wcl_pipeline.config.network import NetworkSettings, RegionSettings
 from wcl_pipeline.config.operations import ScheduleSettings
@@ -97,6 +98,7 @@ class Config(Resources):
     supply: SupplySettings = SupplySettings()
     plan: PlanSettings = PlanSettings()
     evaluation: EvaluationSettings = EvaluationSettings()
+    economics: EconomicsSettings = EconomicsSettings()
     schedule: ScheduleSettings = ScheduleSettings()
     cluster: ClusterSettings = ClusterSettings()
 
