@@ -18,6 +18,7 @@ test-slow: install-all
 lint: install-all
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
 	$(BIN)/mypy
 
 # STUDY=folder measures on that study's map and GPS in place of the sample's.

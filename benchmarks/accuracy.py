@@ -15,7 +15,7 @@ import pandas as pd
 
 from benchmarks.fleets import options_parser, read_study
 from wcl_pipeline.config import load_config
-from wcl_pipeline.steps.update import update
+from wcl_pipeline.engine.update import update
 
 
 def variants(points: pd.DataFrame) -> dict[str, pd.DataFrame]:

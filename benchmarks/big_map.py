@@ -26,7 +26,7 @@ from wcl_pipeline.matching.index import build_index
 from wcl_pipeline.network.projection import Projection
 from wcl_pipeline.steps import maps
 from wcl_pipeline.steps.work import Work
-from wcl_pipeline.store import Store
+from wcl_pipeline.storage.store import Store
 
 BLOCK_M = 150
 BENDS = 3

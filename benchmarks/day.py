@@ -19,7 +19,7 @@ import pandas as pd
 from benchmarks.fleets import DAY, options_parser, read_study, write_day
 from wcl_pipeline.config import Config
 from wcl_pipeline.steps.catalog import steps_of
-from wcl_pipeline.store import Store
+from wcl_pipeline.storage.store import Store
 
 SORT = """
 import duckdb, sys

@@ -10,10 +10,10 @@ import pyarrow.csv
 
 from wcl_pipeline.bundled import PACKAGE
 from wcl_pipeline.config import Config, load_config
+from wcl_pipeline.engine.update import update
 from wcl_pipeline.matching.places import Fixes
 from wcl_pipeline.network.projection import Projection
-from wcl_pipeline.steps.update import update
-from wcl_pipeline.store import Store
+from wcl_pipeline.storage.store import Store
 
 NOISE_M = 2.0
 METRES_A_DEGREE = 111_200

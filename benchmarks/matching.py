@@ -22,7 +22,7 @@ from benchmarks.fleets import as_fixes, options_parser, read_study
 from benchmarks.rival import Rival, mismatch
 from wcl_pipeline.matching.matcher import Matcher
 from wcl_pipeline.matching.places import Fixes
-from wcl_pipeline.steps.maps import load_network
+from wcl_pipeline.network.stored import load_network
 
 SHARDS = 16
 THREADED_POINTS = 5_000_000

@@ -14,11 +14,11 @@ from pathlib import Path
 import pandas as pd
 
 from wcl_pipeline.config import load_config
-from wcl_pipeline.csv_files import read_csv
+from wcl_pipeline.engine.update import update
+from wcl_pipeline.files.csv_files import read_csv
 from wcl_pipeline.simulation.charging import ENERGY_FILE
 from wcl_pipeline.simulation.study import read_record
-from wcl_pipeline.steps.update import update
-from wcl_pipeline.store import Store
+from wcl_pipeline.storage.store import Store
 
 MONTH = "2015-04"
 SOURCES = ("measured", "queue_model")

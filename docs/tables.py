@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from wcl_pipeline.quality.contracts import NOT_NULL, contract_of
 from wcl_pipeline.steps.catalog import Step, steps_of
-from wcl_pipeline.steps.checks import AUDITS
-from wcl_pipeline.steps.contracts import NOT_NULL, contract_of
+from wcl_pipeline.steps.checks import CHECKS
 
 INTRODUCTION = """\
 # Tables
@@ -30,7 +30,7 @@ HEADINGS = {"once": "Made once", "daily": "For each day", "monthly": "For each m
 def page() -> str:
     lines = [INTRODUCTION, "## Checks", "", "They run beside the contracts, before a partition is published.", ""]
     lines += ["| Table | Check | Holds when | If not |", "|---|---|---|---|"]
-    for check in AUDITS:
+    for check in CHECKS:
         lines.append(
             f"| `{check.table}` | `{check.name}` | {check.description} | {'fails' if check.blocking else 'warns'} |"
         )

@@ -12,8 +12,8 @@ from filelock import FileLock
 
 from wcl_pipeline.bundled import PACKAGE
 from wcl_pipeline.config import Config, load_config
-from wcl_pipeline.steps.update import update
-from wcl_pipeline.store import Store
+from wcl_pipeline.engine.update import update
+from wcl_pipeline.storage.store import Store
 
 WCL = [sys.executable, "-m", "wcl_pipeline.cli"]
 

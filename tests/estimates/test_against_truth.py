@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from wcl_pipeline.config import load_config
-from wcl_pipeline.steps.update import update
+from wcl_pipeline.engine.update import update
 
 pytestmark = pytest.mark.real_data
 

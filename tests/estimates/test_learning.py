@@ -8,10 +8,10 @@ from pytest import approx
 from tests.drives import CROSSROADS, START, drive, study_of, wait
 from tests.streets import draw
 from wcl_pipeline.config import SupplySettings
-from wcl_pipeline.energy.measured import length_grid, shrink
-from wcl_pipeline.traffic.queues import calibrate, describe_hours
-from wcl_pipeline.traffic.stop_lines import learn_stop_lines
-from wcl_pipeline.traffic.timing import choose_timings
+from wcl_pipeline.estimation.measured import length_grid, shrink
+from wcl_pipeline.estimation.queues import calibrate, describe_hours
+from wcl_pipeline.estimation.stop_lines import learn_stop_lines
+from wcl_pipeline.estimation.timing import choose_timings
 
 SUPPLY = SupplySettings()
 

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from wcl_pipeline.config import DemandSettings, PlanSettings, SupplySettings
-from wcl_pipeline.energy.coefficients import chords
-from wcl_pipeline.energy.demand import regional_demand
-from wcl_pipeline.energy.queue_model import lane_seconds
-from wcl_pipeline.traffic.queues import queue_vehicles
+from wcl_pipeline.estimation.coefficients import chords
+from wcl_pipeline.estimation.demand import regional_demand
+from wcl_pipeline.estimation.queue_model import lane_seconds
+from wcl_pipeline.estimation.queues import queue_vehicles
 
 SUPPLY = SupplySettings()
 

@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 from wcl_pipeline.config import load_config
+from wcl_pipeline.engine.update import update
 from wcl_pipeline.steps.evaluation import plan_evaluation
-from wcl_pipeline.steps.update import update
 from wcl_pipeline.steps.work import Work
 
 MONTH = "2025-05"

@@ -9,7 +9,7 @@ from pytest import approx
 
 from wcl_pipeline.config import EvaluationSettings
 from wcl_pipeline.evaluation.replay import per_vehicle, replay_day, starting_charge_kwh, whole_day
-from wcl_pipeline.queries import query
+from wcl_pipeline.storage.queries import query
 
 DAY = "2025-11-02"
 # One edge of 100 km: 60 in town at 0.2 kWh a km, then 40 in the hills at 0.1.

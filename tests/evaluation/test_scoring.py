@@ -10,7 +10,7 @@ from wcl_pipeline.evaluation.habits import one_vehicle_share, top_vehicle_shares
 from wcl_pipeline.evaluation.held_out import HeldOut, split_days
 from wcl_pipeline.evaluation.loads import peaks
 from wcl_pipeline.evaluation.scoring import cumulative_energy, intervals_kwh, site_energy_kwh
-from wcl_pipeline.queries import query
+from wcl_pipeline.storage.queries import query
 
 SITES = pd.DataFrame({"approach_id": ["a", "unused"], "length_m": [15.0, 7.0], "lanes_equipped": [2, 1]})
 

@@ -10,7 +10,7 @@ import pytest
 
 from tests.gps.forms import FORMS
 from tests.gps.readings import HEADER, drive, read, refusal, sample_rows, write
-from wcl_pipeline.gps import delimited, limits
+from wcl_pipeline.files import delimited, limits
 
 BAD_ROWS = {
     "A,2025-04-27 09:00:01,10.1,50.1,extra": "malformed_row",

@@ -11,9 +11,10 @@ from tests.gps.readings import HEADER, drive, write
 from tests.streets import draw
 from tests.studies import Study
 from wcl_pipeline.errors import InputError
-from wcl_pipeline.gps import cleaning, delimited
+from wcl_pipeline.files import delimited
+from wcl_pipeline.gps import cleaning
 from wcl_pipeline.steps import files
-from wcl_pipeline.store import read_files
+from wcl_pipeline.storage.store import read_files
 
 DAY = "2025-04-27"
 CROSSROADS = """

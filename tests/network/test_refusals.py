@@ -11,7 +11,7 @@ from shapely import box
 from tests.maps import CROSS, SUMO_NET, line, lonlat, read, write_cross, write_features, write_gis
 from tests.streets import draw
 from wcl_pipeline.errors import InputError
-from wcl_pipeline.network import unpacking
+from wcl_pipeline.files import unpacking
 from wcl_pipeline.network.regions import read_regions
 from wcl_pipeline.network.timings import read_signal_timings
 

@@ -11,7 +11,7 @@ from tests.streets import draw
 from tests.studies import Study, wcl
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.network.regions import OUTSIDE
-from wcl_pipeline.steps.maps import load_network
+from wcl_pipeline.network.stored import load_network
 
 SETTINGS = 'timezone = "UTC"\n[gps]\nfiles = "*.csv"\n[network]\nfile = "streets.osm"\n'
 

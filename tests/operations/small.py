@@ -8,10 +8,10 @@ import pyarrow.parquet as pq
 
 from tests.studies import Study, copy_sample
 from wcl_pipeline.bundled import PACKAGE
+from wcl_pipeline.engine.states import states
+from wcl_pipeline.engine.update import Outcome, Request, Runner, Update
 from wcl_pipeline.steps.catalog import PRODUCER
-from wcl_pipeline.steps.states import states
-from wcl_pipeline.steps.update import Outcome, Request, Runner, Update
-from wcl_pipeline.store import Store
+from wcl_pipeline.storage.store import Store
 
 DAYS = ("2025-04-28", "2025-04-29", "2025-04-30", "2025-05-01")
 SETTINGS = """timezone = "Europe/London"

@@ -4,10 +4,11 @@ import shutil
 
 import pytest
 
+from wcl_pipeline.engine.checking import run_checks
 from wcl_pipeline.steps.catalog import PRODUCER
-from wcl_pipeline.steps.checks import AUDITS, run_checks
+from wcl_pipeline.steps.checks import CHECKS
 from wcl_pipeline.steps.work import Work
-from wcl_pipeline.store import Store, read_files
+from wcl_pipeline.storage.store import Store, read_files
 
 KEYS = {"once": None, "daily": "2025-05-02", "monthly": "2025-05"}
 
@@ -70,7 +71,7 @@ def staged(sample, step, folder):
     return Work(sample.config(), store, key, folder)
 
 
-@pytest.mark.parametrize("check", AUDITS, ids=lambda check: check.name)
+@pytest.mark.parametrize("check", CHECKS, ids=lambda check: check.name)
 def test_a_check_fails_on_damage_and_says_what_is_wrong(check, sample, tmp_path):
     work = staged(sample, PRODUCER[check.table], tmp_path)
     assert check.test(work) is None

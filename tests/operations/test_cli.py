@@ -11,7 +11,7 @@ from tests.studies import wcl
 from wcl_pipeline.cli import COMMANDS, main
 from wcl_pipeline.orchestration.instance import home_of, open_instance
 from wcl_pipeline.steps.catalog import PRODUCER
-from wcl_pipeline.store import Store
+from wcl_pipeline.storage.store import Store
 
 HEAVY = ("dagster", "great_expectations", "sklearn", "numba", "pyomo", "matplotlib")
 

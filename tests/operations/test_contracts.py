@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from wcl_pipeline.bundled import PACKAGE, bundled
 from wcl_pipeline.config import Resources
-from wcl_pipeline.steps import contracts
+from wcl_pipeline.quality import contracts
+from wcl_pipeline.quality.contracts import contract_of
+from wcl_pipeline.quality.validation import SAMPLE_ROWS, breaches, exact_failures, expectation_failures
 from wcl_pipeline.steps.catalog import PRODUCER
-from wcl_pipeline.steps.contracts import contract_of
-from wcl_pipeline.steps.validation import SAMPLE_ROWS, breaches, exact_failures, expectation_failures
 
 TABLES = [table for table in PRODUCER if table != "report"]
 NOON = pd.Timestamp("2025-04-28 12:00", tz="UTC")

@@ -18,7 +18,7 @@ from wcl_pipeline.bundled import PACKAGE, bundled
 from wcl_pipeline.orchestration.automation import look_at_files
 from wcl_pipeline.orchestration.instance import create_home, open_instance
 from wcl_pipeline.orchestration.source import Source
-from wcl_pipeline.steps.versions import today
+from wcl_pipeline.steps.month_days import today
 
 pytestmark = pytest.mark.slow
 

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from wcl_pipeline.estimation.completeness import describe_days, judge_days
 from wcl_pipeline.steps.changes import demand_shifts, site_changes
-from wcl_pipeline.steps.month_days import describe_days, judge_days
 
 ZONE = "America/New_York"
 

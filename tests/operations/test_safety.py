@@ -12,8 +12,8 @@ from tests.operations.small import DAYS, add_file, assert_same, assert_whole, pa
 from tests.studies import WCL, wcl
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.orchestration.instance import home_of, open_instance
-from wcl_pipeline.steps.locks import hold, is_free
-from wcl_pipeline.store import FORMAT, MARKER
+from wcl_pipeline.storage.locks import hold, is_free
+from wcl_pipeline.storage.store import FORMAT, MARKER
 
 ON_A_SMALL_DISK = """
 size=$1 disk=$2 kept=$3; shift 3

@@ -4,7 +4,7 @@ import pytest
 
 from tests.studies import wcl
 from wcl_pipeline.config import load_config
-from wcl_pipeline.store import RECORD, Store
+from wcl_pipeline.storage.store import RECORD, Store
 
 
 @pytest.mark.real_data

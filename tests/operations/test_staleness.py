@@ -11,10 +11,10 @@ from pydantic import BaseModel
 from tests.operations.small import DAYS, add_file, assert_same, bring_up, rebuilt, rows_of, state_of, write_small
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.steps.catalog import PRODUCER, STEPS
-from wcl_pipeline.steps.fingerprints import chosen_settings, code_files
-from wcl_pipeline.steps.versions import today
+from wcl_pipeline.steps.month_days import today
 from wcl_pipeline.steps.work import Work
-from wcl_pipeline.store import Store, is_day
+from wcl_pipeline.storage.fingerprints import chosen_settings
+from wcl_pipeline.storage.store import Store, is_day
 
 slow = pytest.mark.slow
 
@@ -25,12 +25,6 @@ def days_redone(outcome):
 
 def summary(study, month):
     return json.loads((study.store.folder("report", month) / "summary.json").read_bytes())
-
-
-def test_a_step_is_versioned_by_the_code_and_queries_that_it_uses():
-    names = {path.name for path in code_files("daily")}
-    assert {"daily.py", "hourly_flows.sql", "queries.py"} <= names
-    assert not {"milp.py", "ranked_candidates.sql", "store.py"} & names
 
 
 def test_a_second_run_and_a_moved_study_redo_no_day(sample, tmp_path):

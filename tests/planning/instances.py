@@ -5,7 +5,7 @@ import pandas as pd
 
 from wcl_pipeline.config import PlanSettings
 from wcl_pipeline.planning.curves import Curves
-from wcl_pipeline.planning.problem import pose
+from wcl_pipeline.planning.formulation.problem import pose
 
 CONSUMPTION = 0.2
 

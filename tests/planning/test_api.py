@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import wcl_pipeline
 from tests.planning.instances import drawn
-from wcl_pipeline.csv_files import protect, read_csv, unprotect, write_csv
+from wcl_pipeline.files.csv_files import protect, read_csv, unprotect, write_csv
 
 MANUAL = Path(__file__).parents[2] / "docs" / "api.md"
 

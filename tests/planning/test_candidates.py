@@ -12,7 +12,7 @@ from tests.streets import draw
 from wcl_pipeline.config import PlanSettings
 from wcl_pipeline.planning.baseline import maxflow_sites
 from wcl_pipeline.planning.curves import Curves
-from wcl_pipeline.planning.problem import no_sites
+from wcl_pipeline.planning.formulation.problem import no_sites
 from wcl_pipeline.planning.ranking import rank_approaches, top_of, top_share_for
 from wcl_pipeline.planning.reach import nearest_sites
 

@@ -7,9 +7,9 @@ from pytest import approx
 from benchmarks.planning import synthetic_city
 from wcl_pipeline import plan_lanes
 from wcl_pipeline.config import load_config
+from wcl_pipeline.engine.update import update
 from wcl_pipeline.steps.estimates import stored_estimates
 from wcl_pipeline.steps.planning import plan_from
-from wcl_pipeline.steps.update import update
 
 AMPLE_S = 1200
 

@@ -10,9 +10,9 @@ from pytest import approx
 from tests.planning.instances import candidate, candidates, curves, drawn, posed, reach, regions
 from wcl_pipeline import WclError, plan_lanes
 from wcl_pipeline.planning.city import Solution
-from wcl_pipeline.planning.problem import Layout
-from wcl_pipeline.planning.sites import rounded_sites
-from wcl_pipeline.planning.verification import verify
+from wcl_pipeline.planning.formulation.problem import Layout
+from wcl_pipeline.planning.results.sites import rounded_sites
+from wcl_pipeline.planning.results.verification import verify
 
 both_solvers = pytest.mark.parametrize("solver", ["milp", "benders"])
 PAIR = candidates(candidate("A"), candidate("B", 5, 20, slope=2))

@@ -10,15 +10,15 @@ import shapely
 from pytest import approx
 
 from tests.studies import wcl
-from wcl_pipeline.csv_files import write_csv
+from wcl_pipeline.engine.sweep import plan_cases, read_cases
 from wcl_pipeline.errors import InputError
+from wcl_pipeline.files.csv_files import write_csv
 from wcl_pipeline.network.lanes import lane_line
+from wcl_pipeline.network.stored import load_projection
 from wcl_pipeline.planning.curves import Curves
 from wcl_pipeline.planning.sensitivity import remarks
 from wcl_pipeline.steps.estimates import estimate, stored_estimates
-from wcl_pipeline.steps.maps import load_projection
 from wcl_pipeline.steps.planning import maxflow_from, plan_from
-from wcl_pipeline.steps.sweep import plan_cases, read_cases
 
 MONTH = "2025-04"
 

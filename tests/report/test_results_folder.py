@@ -13,10 +13,10 @@ from pyproj import Geod
 from pytest import approx
 
 from tests.report.names import MONTH, REGIONS, STREETS
-from wcl_pipeline.csv_files import read_csv
-from wcl_pipeline.queries import query
+from wcl_pipeline.files.csv_files import read_csv
 from wcl_pipeline.steps.report import report
 from wcl_pipeline.steps.work import Work
+from wcl_pipeline.storage.queries import query
 
 COLUMNS = (
     "approach_id intersection_id street region stop_lon stop_lat bearing_deg lanes lanes_equipped length_m "

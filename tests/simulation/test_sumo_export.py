@@ -10,7 +10,7 @@ from wcl_pipeline.simulation.programs import run_program
 from wcl_pipeline.simulation.stations import read_stations
 from wcl_pipeline.steps import maps
 from wcl_pipeline.steps.work import Work
-from wcl_pipeline.store import Store
+from wcl_pipeline.storage.store import Store
 
 # One way from A through B to a signal at C. After B a turning lane opens on the left; lane 0 is a footway.
 NETWORK = """<net>

@@ -20,7 +20,7 @@ def backfill(
 ) -> None:
     """Bring a range of months up to date. Days run in parallel, and a bad one fails alone."""
     from wcl_pipeline.commands.running import run_and_tell
-    from wcl_pipeline.steps.update import Request
+    from wcl_pipeline.engine.update import Request
 
     if checked_month(first, "--from") > checked_month(last, "--to"):
         raise InputError(f"--from {first} is after --to {last}. Swap them.")

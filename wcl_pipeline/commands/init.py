@@ -24,7 +24,7 @@ def init(
 ) -> None:
     """Look at the files in a folder, try them together, and write a commented wcl.toml there."""
     from wcl_pipeline.onboarding.proposal import propose
-    from wcl_pipeline.store import write_whole
+    from wcl_pipeline.storage.store import write_whole
 
     target = folder / "wcl.toml"
     if not folder.is_dir():

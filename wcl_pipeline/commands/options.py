@@ -12,7 +12,7 @@ from wcl_pipeline.errors import InputError
 
 if TYPE_CHECKING:
     from wcl_pipeline.config import Config
-    from wcl_pipeline.store import Store
+    from wcl_pipeline.storage.store import Store
 
 ConfigPath = Annotated[Path, typer.Argument(help="The study's wcl.toml, or its folder.", metavar="CONFIG")]
 Output = Annotated[
@@ -40,7 +40,7 @@ class Study:
 
 def open_study(path: Path, output: Path | None = None, overrides: Sequence[str] | None = None) -> Study:
     from wcl_pipeline.config import load_config
-    from wcl_pipeline.store import Store
+    from wcl_pipeline.storage.store import Store
 
     path = path / "wcl.toml" if path.is_dir() else path
     config = load_config(path, overrides or ())

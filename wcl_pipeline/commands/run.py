@@ -18,7 +18,7 @@ def run(
 ) -> None:
     """Bring every month that has data, or the one named, up to date."""
     from wcl_pipeline.commands.running import run_and_tell
-    from wcl_pipeline.steps.update import Request
+    from wcl_pipeline.engine.update import Request
 
     months = (checked_month(month, "--month"), month) if month is not None else None
     run_and_tell(open_study(config, output, overrides), Request(months, until, force), jobs)

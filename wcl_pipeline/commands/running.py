@@ -8,10 +8,10 @@ from rich import progress as bars
 from rich.console import Console
 
 from wcl_pipeline.commands.options import Study, printable
+from wcl_pipeline.engine.update import Outcome, Progress, Request, Update
 from wcl_pipeline.orchestration.runner import DagsterRunner
 from wcl_pipeline.steps.catalog import STEPS, steps_until
-from wcl_pipeline.steps.update import Outcome, Progress, Request, Update
-from wcl_pipeline.store import Store, is_day, read_json
+from wcl_pipeline.storage.store import Store, is_day, read_json
 
 _WARNINGS_SHOWN = 10
 

@@ -51,7 +51,7 @@ def simulate(
 
 
 def _measure(study: Path, plans: list[Path], month: str | None) -> None:
-    from wcl_pipeline.csv_files import write_csv
+    from wcl_pipeline.files.csv_files import write_csv
     from wcl_pipeline.simulation.charging import ENERGY_FILE, days_of, describe, measure_plans
     from wcl_pipeline.simulation.study import read_record
 

@@ -20,8 +20,8 @@ def status(
     as_json: Annotated[bool, typer.Option("--json", help="Print a JSON list, with every table's version.")] = False,
 ) -> None:
     """List the days and months that are current, stale, failed or missing, with their versions."""
-    from wcl_pipeline.steps.states import states
-    from wcl_pipeline.store import is_day
+    from wcl_pipeline.engine.states import states
+    from wcl_pipeline.storage.store import is_day
 
     wanted = ("inputs", "" if month is None else checked_month(month, "--month"))
     study = open_study(config, output, overrides)

@@ -33,9 +33,9 @@ def sweep(
     overrides: Overrides = None,
 ) -> None:
     """Plan for each value of a setting without matching again, and count how often each site is chosen."""
-    from wcl_pipeline.csv_files import write_csv
+    from wcl_pipeline.engine.sweep import matched_months, plan_cases, read_cases
+    from wcl_pipeline.files.csv_files import write_csv
     from wcl_pipeline.planning.sensitivity import compare_plans, remarks, site_frequencies
-    from wcl_pipeline.steps.sweep import matched_months, plan_cases, read_cases
 
     study = open_study(config, output, overrides)
     cases = read_cases(study.path, study.overrides, vary)

@@ -6,8 +6,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from wcl_pipeline.compute.kernels import kernel
 from wcl_pipeline.config import EvaluationSettings
-from wcl_pipeline.kernels import kernel
 
 HOURS = 24
 LOWEST_START = 0.5  # of the battery

@@ -6,7 +6,7 @@ import shutil
 import tempfile
 from collections.abc import Collection
 from dataclasses import asdict, dataclass
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,9 @@ from wcl_pipeline.config import GpsSettings
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.gps.reading import FileReader, Part
 from wcl_pipeline.gps.records import SEGMENT, pack
+
+READER_VERSION = 1
+"""Raise it when a file would be parsed differently, so that a mended reader never meets what the old one parsed."""
 
 RECORDS = "records.bin"
 _SAMPLE_POINTS = 5_000
@@ -39,20 +42,13 @@ def vehicle_ids(folder: Path) -> list[str]:
     return json.loads((folder / "vehicles.json").read_bytes())
 
 
-@cache
-def reader_version() -> str:
-    """Changes with the code that reads, so that a mended reader never meets what the old one parsed."""
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-
-
 def cache_key(path: Path, settings: GpsSettings, timezone: str) -> str:
     try:
         status = path.stat()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the name, and that you may read it.") from None
     reading = settings.model_dump_json(exclude={"files", "period"})
-    facts = [str(path), status.st_size, status.st_mtime_ns, status.st_ctime_ns, reading, timezone, reader_version()]
+    facts = [str(path), status.st_size, status.st_mtime_ns, status.st_ctime_ns, reading, timezone, READER_VERSION]
     return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:24]
 
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from wcl_pipeline.gps import cache
-from wcl_pipeline.gps.dates import DAY_MS
+from wcl_pipeline.gps.columns.dates import DAY_MS
 from wcl_pipeline.gps.days import UNDATED, groups
 from wcl_pipeline.gps.fixes import Reason
 from wcl_pipeline.gps.records import BUCKETS, RECORD, UNITS_A_DEGREE, UNKNOWN

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from wcl_pipeline.gps.dates import DAY_MS
+from wcl_pipeline.gps.columns.dates import DAY_MS
 
 MARGIN_MS = 20 * 60_000
 # A day is kept in three parts, so that its neighbours can read its ends alone.

@@ -12,7 +12,7 @@ import pandas as pd
 from wcl_pipeline.config import GpsSettings, Resources
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.gps import cache, cleaning, discovery, fit
-from wcl_pipeline.gps.dates import day_text
+from wcl_pipeline.gps.columns.dates import day_text
 from wcl_pipeline.gps.days import Calendar, make_calendar
 from wcl_pipeline.gps.fixes import Reason
 from wcl_pipeline.gps.motion import steps_m, vehicles_are_mixed

@@ -10,7 +10,7 @@ import numpy as np
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.gps import clocks, strays
 from wcl_pipeline.gps.cache import Parsed
-from wcl_pipeline.gps.dates import day_number, day_text
+from wcl_pipeline.gps.columns.dates import day_number, day_text
 from wcl_pipeline.gps.fixes import Reason
 from wcl_pipeline.gps.records import SEGMENT
 

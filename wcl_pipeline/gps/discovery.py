@@ -8,7 +8,7 @@ from functools import lru_cache
 from pathlib import Path, PurePath
 
 from wcl_pipeline.config import GpsSettings
-from wcl_pipeline.store import MARKER
+from wcl_pipeline.storage.store import MARKER
 
 _UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", "~")
 

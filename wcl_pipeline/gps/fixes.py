@@ -8,9 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from wcl_pipeline.gps import clocks, systems, times, values
-from wcl_pipeline.gps.layout import Layout, read_positions
-from wcl_pipeline.gps.raw import RawBlock
+from wcl_pipeline.files.raw import RawBlock
+from wcl_pipeline.gps import clocks, systems
+from wcl_pipeline.gps.columns import times, values
+from wcl_pipeline.gps.columns.layout import Layout, read_positions
 
 _MPS = {"km/h": 1 / 3.6, "m/s": 1.0, "mph": 0.44704, "knots": 1852 / 3600}
 _TOP_SPEED_MPS = 100

@@ -18,11 +18,14 @@ from python_calamine import CalamineError
 
 from wcl_pipeline.config import GpsSettings
 from wcl_pipeline.errors import InputError
-from wcl_pipeline.gps import archives, binary, delimited, documents, gpx, motion, values
-from wcl_pipeline.gps.decoding import first_text
+from wcl_pipeline.files import archives, delimited
+from wcl_pipeline.files.decoding import first_text
+from wcl_pipeline.files.raw import NotGpsError, RawBlock, RawTable
+from wcl_pipeline.gps import motion
+from wcl_pipeline.gps.columns import values
+from wcl_pipeline.gps.columns.layout import Layout, find_layout, vehicle_in_name
 from wcl_pipeline.gps.fixes import Fixes, Reason, join, settle_repeated_hours, to_fixes
-from wcl_pipeline.gps.layout import Layout, find_layout, vehicle_in_name
-from wcl_pipeline.gps.raw import NotGpsError, RawBlock, RawTable
+from wcl_pipeline.gps.formats import binary, documents, gpx
 
 Block = TypeVar("Block")
 DAMAGE = (

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 from wcl_pipeline.gps import clocks
-from wcl_pipeline.gps.dates import DAY_MS
+from wcl_pipeline.gps.columns.dates import DAY_MS
 from wcl_pipeline.gps.fixes import Fixes, Reason
 
 BUCKETS = 256

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from statistics import median
 
 from wcl_pipeline.errors import InputError
-from wcl_pipeline.gps import limits
-from wcl_pipeline.gps.dates import day_text
+from wcl_pipeline.files import limits
+from wcl_pipeline.gps.columns.dates import day_text
 
 ROLLOVER_DAYS = 1024 * 7
 _GAP_DAYS = 31

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wcl_pipeline.kernels import kernel
+from wcl_pipeline.compute.kernels import kernel
 from wcl_pipeline.network.graph import RoadNetwork
 
 CELL_M = 32.0

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wcl_pipeline.kernels import kernel
+from wcl_pipeline.compute.kernels import kernel
+from wcl_pipeline.estimation.scale import WEAK_GAP_S
 from wcl_pipeline.matching.index import RoadIndex
 from wcl_pipeline.matching.parking import mark_parking
 from wcl_pipeline.matching.places import Fixes
@@ -18,7 +19,6 @@ from wcl_pipeline.matching.stops import (
     seconds_from_rest,
     speed_between,
 )
-from wcl_pipeline.traffic.scale import WEAK_GAP_S
 
 KNOTS_PER_FIX = 4
 HARDEST_MPS2 = 4.0

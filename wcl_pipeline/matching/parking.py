@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from wcl_pipeline.kernels import kernel
+from wcl_pipeline.compute.kernels import kernel
+from wcl_pipeline.estimation.scale import STOP_PAST_M
 from wcl_pipeline.matching.index import RoadIndex
 from wcl_pipeline.matching.routes import leg_end_m
 from wcl_pipeline.matching.stops import FASTEST_DEPARTURE_MPS, MOVING, PARKED
-from wcl_pipeline.traffic.scale import STOP_PAST_M
 
 STEP_M = 60.0  # stops that are closer together are steps of one shuffle
 FEWEST_STEPS = 4

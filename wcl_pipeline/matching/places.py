@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wcl_pipeline.kernels import kernel
+from wcl_pipeline.compute.kernels import kernel
 
 STATUSES = ("matched", "off_map", "outlier", "isolated")
 MATCHED, OFF_MAP, OUTLIER, ISOLATED = range(4)

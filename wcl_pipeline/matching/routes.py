@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wcl_pipeline.kernels import kernel
+from wcl_pipeline.compute.kernels import kernel
 from wcl_pipeline.matching.index import RoadIndex, foot_on
 from wcl_pipeline.matching.places import MATCHED, Fixes
 from wcl_pipeline.matching.routing import Router, path_between

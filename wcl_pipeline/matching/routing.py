@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wcl_pipeline.kernels import kernel
+from wcl_pipeline.compute.kernels import kernel
 from wcl_pipeline.matching.index import RoadIndex
 
 TABLE_M = 320.0

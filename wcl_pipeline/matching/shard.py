@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from wcl_pipeline.compute.shards import write_part
 from wcl_pipeline.config import MatchingSettings
 from wcl_pipeline.matching.matcher import Matcher
 from wcl_pipeline.matching.places import STATUSES, Fixes
@@ -16,7 +17,6 @@ from wcl_pipeline.matching.traces import unmatched_distance_m
 from wcl_pipeline.matching.visits import find_visits, lay_out
 from wcl_pipeline.network.graph import RoadNetwork
 from wcl_pipeline.network.projection import Projection
-from wcl_pipeline.shards import write_part
 
 EDGE_SUMS = ("traversals", "length_m", "seconds", "end_waits", "end_wait_s")
 SHARD_TABLES = ("matched_points", "matched_traces", "approach_visits", "sampled_traces", "sampled_dwell")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wcl_pipeline.kernels import kernel
+from wcl_pipeline.compute.kernels import kernel
 from wcl_pipeline.matching.places import Fixes
 
 MOVING, STANDING, PARKED = range(3)

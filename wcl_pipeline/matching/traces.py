@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from wcl_pipeline.kernels import kernel
+from wcl_pipeline.compute.kernels import kernel
 from wcl_pipeline.matching.places import MATCHED, OUTLIER, Fixes
 from wcl_pipeline.matching.routes import leg_end_m, leg_start_m
 from wcl_pipeline.matching.stops import PARKED, STANDING

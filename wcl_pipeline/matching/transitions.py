@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wcl_pipeline.kernels import kernel
+from wcl_pipeline.compute.kernels import kernel
 from wcl_pipeline.matching.index import U_TURN_M, RoadIndex
 from wcl_pipeline.matching.routing import TABLE_M, Router, begin_search, fill_table, leave_edge, reach_next, slot_of
 

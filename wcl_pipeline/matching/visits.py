@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wcl_pipeline.kernels import kernel
+from wcl_pipeline.compute.kernels import kernel
+from wcl_pipeline.estimation.scale import BIN_M, PAST_M, STOP_PAST_M
 from wcl_pipeline.matching.matcher import Match
 from wcl_pipeline.matching.routes import leg_end_m, leg_start_m
 from wcl_pipeline.matching.stops import MOVING, STANDING
 from wcl_pipeline.matching.traces import time_at
 from wcl_pipeline.network.graph import RoadNetwork
-from wcl_pipeline.traffic.scale import BIN_M, PAST_M, STOP_PAST_M
 
 VISIT = np.dtype(
     [(name, "f8") for name in ("time_s", "stop_start_s", "stop_end_s")]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wcl_pipeline.kernels import kernel
+from wcl_pipeline.compute.kernels import kernel
 from wcl_pipeline.matching.candidates import find_candidates
 from wcl_pipeline.matching.index import RoadIndex
 from wcl_pipeline.matching.places import ISOLATED, MATCHED, OFF_MAP

@@ -11,15 +11,15 @@ from scipy.sparse.csgraph import connected_components
 
 from wcl_pipeline.config.network import NetworkSettings
 from wcl_pipeline.errors import InputError
+from wcl_pipeline.files.layers import GIS_FORMATS, find_layer, read_layer
+from wcl_pipeline.files.unpacking import format_of, unpacked
 from wcl_pipeline.network.approaches import find_approaches
-from wcl_pipeline.network.gis import map_of_lines
+from wcl_pipeline.network.formats.gis import map_of_lines
+from wcl_pipeline.network.formats.osm import read_osm
+from wcl_pipeline.network.formats.sumo import read_sumo
 from wcl_pipeline.network.graph import RoadNetwork
-from wcl_pipeline.network.layers import GIS_FORMATS, find_layer, read_layer
-from wcl_pipeline.network.osm import read_osm
 from wcl_pipeline.network.road_map import RoadMap, line_lengths_m
 from wcl_pipeline.network.signals import add_listed_signals
-from wcl_pipeline.network.sumo import read_sumo
-from wcl_pipeline.network.unpacking import format_of, unpacked
 
 _CONNECTED_SHARE = 0.5
 

@@ -33,7 +33,7 @@ def outline(network: RoadNetwork) -> shapely.Polygon:
 
 def read_regions(path: Path, name_field: str | None) -> tuple[pd.DataFrame, list[str]]:
     """The regions and the warnings. Polygons of one name are one region; where regions overlap, the smaller wins."""
-    from wcl_pipeline.network.layers import read_layer  # GDAL is slow to import, and most importers want OUTSIDE
+    from wcl_pipeline.files.layers import read_layer  # GDAL is slow to import, and most importers want OUTSIDE
 
     layer, source, warnings = read_layer(path, "polygons"), path.name, []
     if skipped := layer.attrs["skipped"]:
@@ -66,7 +66,7 @@ def _some(names: pd.Series) -> str:
 
 
 def _names(layer: pd.DataFrame, name_field: str | None, source: str, warnings: list[str]) -> pd.Series:
-    from wcl_pipeline.network.layers import texts
+    from wcl_pipeline.files.layers import texts
 
     fields = [field for field in layer if field != "geometry"]
     numbered = "region_" + pd.Series(layer.index + 1, layer.index).astype(str)

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from shapely.ops import substring
 
 from wcl_pipeline.errors import InputError
+from wcl_pipeline.files.sheets import read_sheet
 from wcl_pipeline.network.road_map import TRAFFIC_SIGNAL, RoadMap, count_arms
-from wcl_pipeline.network.sheets import read_sheet
 from wcl_pipeline.network.ways import position_id
 
 SNAP_M = 30

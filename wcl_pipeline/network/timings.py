@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from wcl_pipeline.files.sheets import Sheet, read_sheet
 from wcl_pipeline.network.projection import Projection
-from wcl_pipeline.network.sheets import Sheet, read_sheet
 
 REACH_M = 50
 BEARING_SLACK_DEG = 45

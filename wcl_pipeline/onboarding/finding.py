@@ -10,12 +10,11 @@ from pathlib import Path
 
 from wcl_pipeline.config import GpsSettings
 from wcl_pipeline.errors import InputError
-from wcl_pipeline.gps import archives
-from wcl_pipeline.gps.decoding import first_text
+from wcl_pipeline.files import archives, layers, unpacking
+from wcl_pipeline.files.decoding import first_text
+from wcl_pipeline.files.raw import NotGpsError
 from wcl_pipeline.gps.discovery import is_litter, is_output
-from wcl_pipeline.gps.raw import NotGpsError
 from wcl_pipeline.gps.reading import DAMAGE, FileReader
-from wcl_pipeline.network import layers, unpacking
 
 _PROBED_OF_A_KIND = 4
 _PACKED = r"(\.(gz|bz2|xz))?$"

@@ -8,11 +8,11 @@ from typing import Any
 import dagster as dg
 
 from wcl_pipeline.config import Config
+from wcl_pipeline.engine.build import Built
+from wcl_pipeline.engine.checking import checks_of
+from wcl_pipeline.engine.versions import recipe
 from wcl_pipeline.orchestration import metadata
-from wcl_pipeline.steps.build import Built
 from wcl_pipeline.steps.catalog import PRODUCER, STEPS, Grain, Step, steps_of
-from wcl_pipeline.steps.checks import checks_of
-from wcl_pipeline.steps.versions import recipe
 
 Builder = Callable[[dg.AssetExecutionContext, Step, str | None], Built]
 

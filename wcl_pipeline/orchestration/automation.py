@@ -8,15 +8,15 @@ from datetime import timedelta
 import dagster as dg
 from pydantic import Field
 
+from wcl_pipeline.engine.arrivals import input_signature, last_change_s, last_seen, touched_months
+from wcl_pipeline.engine.update import Request
+from wcl_pipeline.engine.versions import Versions
 from wcl_pipeline.errors import WclError
 from wcl_pipeline.orchestration.instance import follow_data, has_runs_under_way, unreported
 from wcl_pipeline.orchestration.launched import run_update
 from wcl_pipeline.orchestration.source import Source
-from wcl_pipeline.steps.arrivals import input_signature, last_change_s, last_seen, touched_months
-from wcl_pipeline.steps.fingerprints import digest, file_digest
-from wcl_pipeline.steps.locks import is_free
-from wcl_pipeline.steps.update import Request
-from wcl_pipeline.steps.versions import Versions
+from wcl_pipeline.storage.fingerprints import digest, file_digest
+from wcl_pipeline.storage.locks import is_free
 
 _ATTEMPTS = 2  # A second makes up for a killed run; more would only repeat a failure.
 _EVENTS_A_TICK = 500

@@ -11,13 +11,14 @@ from dagster._core.definitions.asset_checks.asset_check_evaluation import AssetC
 from dagster._core.instance.ref import InstanceRef
 
 from wcl_pipeline.bundled import bundled
+from wcl_pipeline.engine.checking import Verdict
+from wcl_pipeline.engine.versions import Versions
 from wcl_pipeline.errors import WclError
 from wcl_pipeline.orchestration import metadata
 from wcl_pipeline.orchestration.event_log import PooledEventLog
 from wcl_pipeline.steps.catalog import PRODUCER
-from wcl_pipeline.steps.checks import Verdict
-from wcl_pipeline.steps.versions import Versions, today
-from wcl_pipeline.store import Store
+from wcl_pipeline.steps.month_days import today
+from wcl_pipeline.storage.store import Store
 
 LOCATION = "wcl"
 HELD_TAG = "wcl/holds_folder"

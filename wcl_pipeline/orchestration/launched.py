@@ -5,18 +5,18 @@ from pathlib import Path
 import dagster as dg
 from filelock import FileLock
 
+from wcl_pipeline.engine import outdated
+from wcl_pipeline.engine.arrivals import note_touched
+from wcl_pipeline.engine.build import Built, build
+from wcl_pipeline.engine.update import Outcome, Progress, Request, Update
+from wcl_pipeline.engine.versions import Versions
 from wcl_pipeline.errors import WclError
 from wcl_pipeline.orchestration.instance import follow_data
 from wcl_pipeline.orchestration.runner import DagsterRunner
 from wcl_pipeline.orchestration.source import Source
-from wcl_pipeline.steps import outdated
-from wcl_pipeline.steps.arrivals import note_touched
-from wcl_pipeline.steps.build import Built, build
 from wcl_pipeline.steps.catalog import PRODUCER, STEPS, Step
-from wcl_pipeline.steps.locks import hold
-from wcl_pipeline.steps.update import Outcome, Progress, Request, Update
-from wcl_pipeline.steps.versions import Versions
-from wcl_pipeline.steps.warehouse import refresh_warehouse
+from wcl_pipeline.storage.locks import hold
+from wcl_pipeline.storage.warehouse import refresh_warehouse
 
 Context = dg.AssetExecutionContext | dg.OpExecutionContext
 

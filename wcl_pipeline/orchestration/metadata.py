@@ -7,8 +7,8 @@ from typing import Any
 
 import dagster as dg
 
-from wcl_pipeline.steps.checks import Verdict
-from wcl_pipeline.steps.contracts import NOT_NULL, contract_of
+from wcl_pipeline.engine.checking import Verdict
+from wcl_pipeline.quality.contracts import NOT_NULL, contract_of
 
 _RESULTS = "The month's results: the sites as CSV and GeoJSON, the changes, the summary and the page."
 

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from wcl_pipeline.config import Config
+from wcl_pipeline.engine.update import Runner, Task
+from wcl_pipeline.engine.versions import Versions
 from wcl_pipeline.errors import WclError
 from wcl_pipeline.steps.catalog import Step
-from wcl_pipeline.steps.update import Runner, Task
-from wcl_pipeline.steps.versions import Versions
-from wcl_pipeline.store import Failure, Store
+from wcl_pipeline.storage.store import Failure, Store
 
 if TYPE_CHECKING:
     from dagster import DagsterInstance

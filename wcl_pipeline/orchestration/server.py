@@ -12,8 +12,8 @@ from filelock import FileLock, Timeout
 from wcl_pipeline.errors import InputError, WclError
 from wcl_pipeline.orchestration.instance import LOCATION, close_killed_runs, create_home, home_of, open_instance
 from wcl_pipeline.orchestration.source import Source
-from wcl_pipeline.steps.locks import Tell, hold, is_free
-from wcl_pipeline.store import Store
+from wcl_pipeline.storage.locks import Tell, hold, is_free
+from wcl_pipeline.storage.store import Store
 
 HOST = "127.0.0.1"
 # The filter hides Dagster's advice to use another of its commands, which `wcl ui` users cannot follow.

@@ -5,12 +5,12 @@ from functools import partial
 import dagster as dg
 from dagster._core.remote_origin import RegisteredCodeLocationOrigin, RemoteJobOrigin, RemoteRepositoryOrigin
 
+from wcl_pipeline.engine.build import Built
+from wcl_pipeline.engine.update import Runner
 from wcl_pipeline.orchestration.assets import asset_jobs, assets
 from wcl_pipeline.orchestration.instance import HELD_TAG, LOCATION
-from wcl_pipeline.steps.build import Built
 from wcl_pipeline.steps.catalog import Step, grain_of
-from wcl_pipeline.steps.update import Runner
-from wcl_pipeline.store import Failure
+from wcl_pipeline.storage.store import Failure
 
 # Only the run's own config silences a run in process; the UI has all of its events anyway.
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}

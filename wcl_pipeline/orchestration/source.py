@@ -7,7 +7,7 @@ from pathlib import Path
 
 from wcl_pipeline.bundled import PACKAGE
 from wcl_pipeline.config import Config, load_config
-from wcl_pipeline.store import Store
+from wcl_pipeline.storage.store import Store
 
 SAMPLE = PACKAGE / "sample" / "wcl.toml"
 

@@ -6,11 +6,11 @@ import threading
 from pathlib import Path
 
 from wcl_pipeline.config import Config
+from wcl_pipeline.engine.update import Runner
 from wcl_pipeline.orchestration.instance import open_instance
 from wcl_pipeline.orchestration.session import Session
 from wcl_pipeline.steps.catalog import Step
-from wcl_pipeline.steps.update import Runner
-from wcl_pipeline.store import Failure, Store
+from wcl_pipeline.storage.store import Failure, Store
 
 _session: Session
 

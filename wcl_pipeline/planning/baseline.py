@@ -7,8 +7,8 @@ import pandas as pd
 
 from wcl_pipeline.config import PlanSettings
 from wcl_pipeline.planning.curves import Curves
-from wcl_pipeline.planning.problem import ROUNDING, SITE_COLUMNS
-from wcl_pipeline.planning.sites import with_built
+from wcl_pipeline.planning.formulation.problem import ROUNDING, SITE_COLUMNS
+from wcl_pipeline.planning.results.sites import with_built
 
 MAXFLOW_LENGTH_M = 192.0
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wcl_pipeline.planning.model import BAND_RULES, BUDGET_RULES, CITY_RULES, budget_model, city_model
-from wcl_pipeline.planning.problem import BAND, Layout, Problem
-from wcl_pipeline.planning.program import Limits, Outcome, Program, compile_model
+from wcl_pipeline.planning.formulation.model import BAND_RULES, BUDGET_RULES, CITY_RULES, budget_model, city_model
+from wcl_pipeline.planning.formulation.problem import BAND, Layout, Problem
+from wcl_pipeline.planning.formulation.program import Limits, Outcome, Program, compile_model
 from wcl_pipeline.planning.regional import TIME_SHARE, Minima
-from wcl_pipeline.planning.rounding import rounded_start, with_lanes
-from wcl_pipeline.planning.search import Search, refining, wanted_gap
+from wcl_pipeline.planning.solvers.rounding import rounded_start, with_lanes
+from wcl_pipeline.planning.solvers.search import Search, refining, wanted_gap
 
 # What a stage has won is held with this much play, so that the next one can reproduce it.
 PLAY = 1e-8

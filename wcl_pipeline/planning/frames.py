@@ -11,11 +11,11 @@ from wcl_pipeline.config import PlanSettings
 from wcl_pipeline.config.loading import explain
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.planning.curves import Curves
-from wcl_pipeline.planning.explanations import listing
+from wcl_pipeline.planning.formulation.problem import longest_lane_kwh, no_sites, pose, with_chords
 from wcl_pipeline.planning.plan import Plan, make_plan
-from wcl_pipeline.planning.problem import longest_lane_kwh, no_sites, pose, with_chords
 from wcl_pipeline.planning.reach import REACH_COLUMNS
 from wcl_pipeline.planning.restrictions import built_sites, refuse_strangers
+from wcl_pipeline.planning.results.explanations import listing
 
 TEXT, ANY, FROM_ZERO, POSITIVE, COUNT = "text", "a number", "zero or more", "above zero", "a whole number from 1 up"
 CANDIDATES = {

@@ -7,12 +7,19 @@ import numpy as np
 import pandas as pd
 
 from wcl_pipeline.planning.city import Solution, balanced, budgeted
-from wcl_pipeline.planning.explanations import Remedies, explain
-from wcl_pipeline.planning.problem import ROUNDING, Problem
+from wcl_pipeline.planning.formulation.problem import ROUNDING, Problem
 from wcl_pipeline.planning.regional import Minima, regional_minima
-from wcl_pipeline.planning.search import Search
-from wcl_pipeline.planning.sites import fitted_sites, region_totals, rounded_sites, site_costs, utilities, with_built
-from wcl_pipeline.planning.verification import TOLERANCE, verify
+from wcl_pipeline.planning.results.explanations import Remedies, explain
+from wcl_pipeline.planning.results.sites import (
+    fitted_sites,
+    region_totals,
+    rounded_sites,
+    site_costs,
+    utilities,
+    with_built,
+)
+from wcl_pipeline.planning.results.verification import TOLERANCE, verify
+from wcl_pipeline.planning.solvers.search import Search
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from wcl_pipeline.config import PlanSettings, Resources
-from wcl_pipeline.queries import query
+from wcl_pipeline.storage.queries import query
 
 
 def rank_approaches(

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from wcl_pipeline.planning.model import REGION_RULES, regional_model
-from wcl_pipeline.planning.problem import Problem, no_sites
-from wcl_pipeline.planning.program import Limits, compile_model, relative_gap
-from wcl_pipeline.planning.rounding import with_lanes
-from wcl_pipeline.planning.search import Search, refining, wanted_gap
-from wcl_pipeline.planning.sites import rounded_sites, utilities
+from wcl_pipeline.planning.formulation.model import REGION_RULES, regional_model
+from wcl_pipeline.planning.formulation.problem import Problem, no_sites
+from wcl_pipeline.planning.formulation.program import Limits, compile_model, relative_gap
+from wcl_pipeline.planning.results.sites import rounded_sites, utilities
+from wcl_pipeline.planning.solvers.rounding import with_lanes
+from wcl_pipeline.planning.solvers.search import Search, refining, wanted_gap
 
 TIME_SHARE = 0.25
 # The minima are the yardstick of V, and what is unproven in them is added to its gap. These are shares of `plan.gap`.

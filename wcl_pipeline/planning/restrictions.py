@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from wcl_pipeline.csv_files import read_csv
 from wcl_pipeline.errors import InputError
+from wcl_pipeline.files.csv_files import read_csv
 from wcl_pipeline.network.lanes import lane_line
 from wcl_pipeline.network.projection import Projection
 from wcl_pipeline.planning.curves import Curves
-from wcl_pipeline.planning.explanations import listing
-from wcl_pipeline.planning.problem import SITE_COLUMNS, no_sites
+from wcl_pipeline.planning.formulation.problem import SITE_COLUMNS, no_sites
+from wcl_pipeline.planning.results.explanations import listing
 
 ON_THE_MAP = "not on the map. Use ids from the table `approaches`; they can change when the map does"
 
@@ -77,7 +77,7 @@ def forbidden_approaches(
 def _touching(
     path: Path, approaches: pd.DataFrame, longest_m: pd.Series, projection: Projection
 ) -> tuple[set[str], int]:
-    from wcl_pipeline.network.layers import read_layer  # GDAL is slow to import
+    from wcl_pipeline.files.layers import read_layer  # GDAL is slow to import
 
     layer = read_layer(path, "polygons")
     areas = shapely.STRtree(shapely.make_valid(layer.geometry.to_numpy()))

@@ -6,7 +6,7 @@ from typing import Literal
 import pandas as pd
 
 from wcl_pipeline.config import PlanSettings, SupplySettings
-from wcl_pipeline.energy.cautions import FEWEST_PASSES, MOST_WEAK
+from wcl_pipeline.estimation.cautions import FEWEST_PASSES, MOST_WEAK
 from wcl_pipeline.evaluation import held_out
 from wcl_pipeline.evaluation.habits import MOST_FROM_ONE_VEHICLE
 from wcl_pipeline.evaluation.scoring import CONFIDENCE, FEWEST_DAYS, MAXFLOW, PLAN

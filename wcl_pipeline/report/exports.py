@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyogrio
 import shapely
 
-from wcl_pipeline.planning.sites import PUBLISHED_COLUMNS
+from wcl_pipeline.planning.results.sites import PUBLISHED_COLUMNS
 
 EVIDENCE_COLUMNS = [
     "built",

@@ -88,6 +88,6 @@ def _plan_facts(site: Any) -> dict[str, str]:
     interval = f"{amount(site.low_kwh_per_day)} to {amount(site.high_kwh_per_day)} kWh"
     return {
         "Measured": "Unknown" if pd.isna(site.low_kwh_per_day) else interval,
-        "Evidence": count(site.passes, "pass", "passes"),
+        "PooledDays": count(site.passes, "pass", "passes"),
         "Peak load": f"{amount(site.peak_kw)} kW, from {site.peak_hour:02d}:00",
     }

@@ -8,7 +8,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from wcl_pipeline.energy.cautions import FEWEST_PASSES
+from wcl_pipeline.estimation.cautions import FEWEST_PASSES
 from wcl_pipeline.evaluation import plots
 from wcl_pipeline.evaluation.drawing import as_svg
 from wcl_pipeline.evaluation.scoring import CONFIDENCE, MAXFLOW, PLAN

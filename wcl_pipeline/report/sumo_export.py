@@ -14,9 +14,9 @@ import pandas as pd
 from defusedxml.ElementTree import iterparse
 
 from wcl_pipeline.config import Config
+from wcl_pipeline.files.unpacking import format_of, unpacked
 from wcl_pipeline.network.loading import read_network
-from wcl_pipeline.network.unpacking import format_of, unpacked
-from wcl_pipeline.store import Store
+from wcl_pipeline.storage.store import Store
 
 SHORTEST_STATION_M = 0.2  # SUMO refuses one under 0.1 m
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")

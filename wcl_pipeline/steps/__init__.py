@@ -1,1 +1,1 @@
-"""Each step of the pipeline: read tables, call the domain code, write tables. Nothing here knows Dagster."""
+"""The catalog, and a short function for each step: read tables, call the domain, write tables."""

@@ -1,49 +1,9 @@
 """Every step, declared once. Versions, runs, assets and lineage are all drawn from this list."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from importlib import import_module
-from typing import Literal
-
-from wcl_pipeline.config import Config
 from wcl_pipeline.errors import InputError
-from wcl_pipeline.steps.work import Work
-from wcl_pipeline.store import is_day
-
-Grain = Literal["once", "daily", "monthly"]
-
-
-@dataclass(frozen=True)
-class Step:
-    """The function `name` in `steps/MODULE.py`.
-
-    `settings` are dotted keys or whole tables, less those that start with a minus; a setting that names a file stands
-    for the file's content. The code is whatever the module imports, the queries named there, and `code`.
-    `within` gives the step's own tables that each of its tables is made from.
-    With `by_content`, later steps are redone only if this one's rows changed.
-    """
-
-    module: str
-    name: str
-    grain: Grain
-    reads: tuple[str, ...] = ()
-    settings: tuple[str, ...] = ()
-    also_writes: tuple[str, ...] = ()
-    within: dict[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
-    code: tuple[str, ...] = ()
-    by_content: bool = False
-
-    @property
-    def tables(self) -> tuple[str, ...]:
-        return (self.name, *self.also_writes)
-
-    def inputs(self, config: Config) -> tuple[str, ...]:
-        """The tables that it reads in this study."""
-        return (*self.reads, "gps_files") if self.name == "regions" and config.regions.clusters else self.reads
-
-    def function(self) -> Callable[[Work], None]:
-        return getattr(import_module(f"wcl_pipeline.steps.{self.module}"), self.name)
-
+from wcl_pipeline.steps import files, month_days
+from wcl_pipeline.steps.declaration import Grain, Past, Step
+from wcl_pipeline.storage.store import is_day
 
 _GPS = ("timezone", "gps", "-gps.files")
 _DEMAND = ("demand", "-demand.exclude_days")
@@ -52,32 +12,66 @@ _STOPS = ("month_days", "approaches", "visit_samples")
 _QUEUES = (*_STOPS, "stop_lines", "hourly_flows", "signal_timings")
 _CURVES = (*_QUEUES, "approach_dwell", "queue_lengths")
 _PLANNING = ("supply_coefficients", "supply_curves", "stop_lines", "region_demand", "approaches", "road_network")
-_FORMULAS = ("config/study.py",)
 
 _ONCE = (
-    Step("maps", "road_network", "once", settings=("network", "-network.signal_timings")),
-    Step("files", "gps_files", "once", ("road_network",), _GPS),
+    Step(
+        "maps",
+        "road_network",
+        "once",
+        "inputs",
+        version=1,
+        settings=("network", "-network.signal_timings"),
+        raw="raw_map",
+        by_content=True,
+    ),
+    Step(
+        "files",
+        "gps_files",
+        "once",
+        "inputs",
+        version=1,
+        reads=("road_network",),
+        settings=_GPS,
+        raw="raw_gps",
+        circumstances=files.circumstances,
+    ),
     Step(
         "maps",
         "regions",
         "once",
-        ("road_network",),
-        ("regions",),
+        "inputs",
+        version=1,
+        reads=("road_network",),
+        settings=("regions",),
         also_writes=("edge_regions",),
         within={"edge_regions": ("regions",)},
         by_content=True,
+        raw="raw_regions",
+        also_reads=lambda config: ("gps_files",) if config.regions.clusters else (),
     ),
-    Step("maps", "approaches", "once", ("road_network", "regions", "edge_regions")),
+    Step("maps", "approaches", "once", "inputs", version=1, reads=("road_network", "regions", "edge_regions")),
 )
 
 _DAILY = (
-    Step("points", "gps_points", "daily", ("gps_files",), _GPS, also_writes=("rejected_points",)),
+    Step(
+        "points",
+        "gps_points",
+        "daily",
+        "traces",
+        version=1,
+        reads=("gps_files",),
+        settings=_GPS,
+        also_writes=("rejected_points",),
+        by_content=True,
+    ),
     Step(
         "matching",
         "matched_traces",
         "daily",
-        ("gps_points", "rejected_points", "road_network"),
-        ("timezone", "matching"),
+        "traces",
+        version=1,
+        reads=("gps_points", "rejected_points", "road_network"),
+        settings=("timezone", "matching"),
         also_writes=(
             "matched_points",
             "approach_visits",
@@ -97,39 +91,86 @@ _DAILY = (
             "point_counts": ("matched_points", "rejected_points"),
         },
     ),
-    Step("daily", "daily_region_lengths", "daily", ("matched_traces", "edge_regions", "regions")),
-    Step("daily", "hourly_flows", "daily", ("approach_visits",), ("timezone",), also_writes=("visit_samples",)),
-    Step("daily", "intersection_hourly_flows", "daily", ("hourly_flows", "approaches")),
+    Step(
+        "daily",
+        "daily_region_lengths",
+        "daily",
+        "demand",
+        version=1,
+        reads=("matched_traces", "edge_regions", "regions"),
+    ),
+    Step(
+        "daily",
+        "hourly_flows",
+        "daily",
+        "traffic",
+        version=1,
+        reads=("approach_visits",),
+        settings=("timezone",),
+        also_writes=("visit_samples",),
+    ),
+    Step("daily", "intersection_hourly_flows", "daily", "traffic", version=1, reads=("hourly_flows", "approaches")),
 )
 
 _MONTHLY = (
-    Step("month_days", "month_days", "monthly", ("point_counts",), ("timezone",), by_content=True),
-    Step("estimates", "region_demand", "monthly", ("month_days", "daily_region_lengths"), _DEMAND, code=_FORMULAS),
-    Step("estimates", "stop_lines", "monthly", _STOPS, ("supply.d2",)),
+    Step(
+        "month_days",
+        "month_days",
+        "monthly",
+        "demand",
+        version=1,
+        reads=("point_counts",),
+        settings=("timezone",),
+        by_content=True,
+        circumstances=month_days.circumstances,
+    ),
+    Step(
+        "estimates",
+        "region_demand",
+        "monthly",
+        "demand",
+        version=1,
+        reads=("month_days", "daily_region_lengths"),
+        settings=_DEMAND,
+    ),
+    Step("estimates", "stop_lines", "monthly", "traffic", version=1, reads=_STOPS, settings=("supply.d2",)),
     Step(
         "estimates",
         "signal_timings",
         "monthly",
-        (*_STOPS, "stop_lines", "hourly_flows", "road_network"),
-        ("timezone", "network.signal_timings", "supply.default_red_s", "supply.default_green_s", "supply.d2"),
+        "traffic",
+        version=1,
+        reads=(*_STOPS, "stop_lines", "hourly_flows", "road_network"),
+        settings=("timezone", "network.signal_timings", "supply.default_red_s", "supply.default_green_s", "supply.d2"),
     ),
-    Step("estimates", "queue_lengths", "monthly", _QUEUES, _SUPPLY),
-    Step("estimates", "supply_curves", "monthly", _CURVES, _SUPPLY, code=_FORMULAS),
+    Step("estimates", "queue_lengths", "monthly", "traffic", version=1, reads=_QUEUES, settings=_SUPPLY),
+    Step("estimates", "supply_curves", "monthly", "supply", version=1, reads=_CURVES, settings=_SUPPLY),
     Step(
         "estimates",
         "supply_coefficients",
         "monthly",
-        ("month_days", "approaches", "stop_lines", "queue_lengths", "supply_curves"),
-        (*_SUPPLY, "plan.min_length_m", "plan.max_length_m", "plan.epsilon"),
+        "supply",
+        version=1,
+        reads=("month_days", "approaches", "stop_lines", "queue_lengths", "supply_curves"),
+        settings=(*_SUPPLY, "plan.min_length_m", "plan.max_length_m", "plan.epsilon"),
         also_writes=("supply_comparison",),
     ),
-    Step("estimates", "unmapped_signals", "monthly", ("month_days", "edge_traffic", "road_network")),
+    Step(
+        "estimates",
+        "unmapped_signals",
+        "monthly",
+        "traffic",
+        version=1,
+        reads=("month_days", "edge_traffic", "road_network"),
+    ),
     Step(
         "planning",
         "ranked_candidates",
         "monthly",
-        _PLANNING,
-        ("plan",),
+        "plan",
+        version=1,
+        reads=_PLANNING,
+        settings=("plan",),
         also_writes=("candidate_reach",),
         within={"candidate_reach": ("ranked_candidates",)},
     ),
@@ -137,29 +178,45 @@ _MONTHLY = (
         "planning",
         "regional_optima",
         "monthly",
-        (*_PLANNING, "ranked_candidates", "candidate_reach"),
-        ("plan",),
+        "plan",
+        version=1,
+        reads=(*_PLANNING, "ranked_candidates", "candidate_reach"),
+        settings=("plan",),
         also_writes=("regional_bounds",),
+        repeatable=False,
     ),
     Step(
         "planning",
         "deployments",
         "monthly",
-        (*_PLANNING, "ranked_candidates", "candidate_reach", "regional_optima", "regional_bounds"),
-        ("plan",),
+        "plan",
+        version=1,
+        reads=(*_PLANNING, "ranked_candidates", "candidate_reach", "regional_optima", "regional_bounds"),
+        settings=("plan",),
         also_writes=("region_balance", "solver_bounds", "plan_constraints"),
         within={"region_balance": ("deployments",), "plan_constraints": ("deployments",)},
+        repeatable=False,
     ),
-    Step("changes", "plan_changes", "monthly", ("deployments", "region_demand")),
+    Step(
+        "changes",
+        "plan_changes",
+        "monthly",
+        "results",
+        version=1,
+        reads=("deployments", "region_demand"),
+        past=Past(("deployments", "region_demand")),
+    ),
     Step(
         "evaluation",
         "plan_evaluation",
         "monthly",
-        (
+        "results",
+        version=1,
+        reads=(
             *("deployments", "month_days", "supply_curves", "supply_coefficients", "edge_regions"),
             *("approach_dwell", "hourly_flows", "daily_region_lengths", "sampled_traces", "sampled_dwell"),
         ),
-        ("timezone", *_DEMAND, "supply", "plan", "evaluation"),
+        settings=("timezone", *_DEMAND, "supply", "plan", "evaluation"),
         also_writes=("maxflow_sites", "held_out_sites", "site_loads", "site_evaluation", "battery_replay"),
         within={
             "site_evaluation": ("site_loads",),
@@ -171,8 +228,11 @@ _MONTHLY = (
         "report",
         "report",
         "monthly",
-        ("plan_evaluation", "plan_changes", "deployments", "month_days", "unmapped_signals", "edge_traffic"),
-        (*_GPS, "network", "regions", "matching", *_DEMAND, "supply", "plan", "evaluation"),
+        "results",
+        version=1,
+        reads=("plan_evaluation", "plan_changes", "deployments", "month_days", "unmapped_signals", "edge_traffic"),
+        settings=(*_GPS, "network", "regions", "matching", *_DEMAND, "supply", "plan", "evaluation"),
+        quotes_warnings=True,
     ),
 )
 
@@ -180,6 +240,15 @@ STEPS: tuple[Step, ...] = (*_ONCE, *_DAILY, *_MONTHLY)
 """In the order in which they run."""
 
 PRODUCER: dict[str, Step] = {table: step for step in STEPS for table in step.tables}
+
+LISTING = PRODUCER["gps_files"]
+"""It says which days there are. A day's steps depend on their own day of it alone."""
+
+GATE = PRODUCER["month_days"]
+"""It waits for a month's days. The month's other steps reach the days through it."""
+
+RESULTS = PRODUCER["report"]
+"""It writes the folder that planners open, which is marked as soon as it is out of date."""
 
 
 def grain_of(key: str | None) -> Grain:

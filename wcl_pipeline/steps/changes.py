@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from wcl_pipeline.steps.versions import earlier_plan
 from wcl_pipeline.steps.work import Work
 
 SAME_LENGTH_M = 0.5
@@ -17,7 +16,7 @@ _COLUMNS = {
 
 
 def plan_changes(work: Work) -> None:
-    earlier = earlier_plan(work.store, str(work.key))
+    earlier = max(work.earlier("deployments"), default=None)
     parts = []
     if earlier:
         months = (earlier, work.key)

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from wcl_pipeline.estimation.scale import WEAK_GAP_S
 from wcl_pipeline.network.regions import OUTSIDE
-from wcl_pipeline.queries import query
 from wcl_pipeline.steps.matching import day_bounds_s
 from wcl_pipeline.steps.work import Work
-from wcl_pipeline.traffic.scale import WEAK_GAP_S
+from wcl_pipeline.storage.queries import query
 
 SAMPLED_VISITS = 100
 

@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 
 from wcl_pipeline.config import Config
-from wcl_pipeline.energy import cautions
-from wcl_pipeline.energy.coefficients import read_curves
-from wcl_pipeline.energy.demand import normalised_mse, regional_demand
 from wcl_pipeline.errors import InputError
+from wcl_pipeline.estimation import cautions
+from wcl_pipeline.estimation.coefficients import read_curves
+from wcl_pipeline.estimation.demand import normalised_mse, regional_demand
+from wcl_pipeline.estimation.pooled_days import PooledDays
+from wcl_pipeline.estimation.queues import FEWEST_ROWS, POOR_FIT
+from wcl_pipeline.estimation.unmapped import find_unmapped_signals
 from wcl_pipeline.network.regions import OUTSIDE
-from wcl_pipeline.steps.evidence import Evidence
-from wcl_pipeline.steps.maps import load_network
+from wcl_pipeline.network.stored import load_network
 from wcl_pipeline.steps.work import Work
-from wcl_pipeline.store import Store
-from wcl_pipeline.traffic.queues import FEWEST_ROWS, POOR_FIT
-from wcl_pipeline.traffic.unmapped import find_unmapped_signals
+from wcl_pipeline.storage.store import Store
 
 _STORED = ("region_demand", "stop_lines", "signal_timings", "queue_lengths", "supply_curves", "supply_coefficients")
 
@@ -37,7 +37,7 @@ def stored_estimates(store: Store, month: str) -> Estimates:
 
 def estimate(store: Store, config: Config, days: list[str]) -> Estimates:
     """What the steps below would make of just these days."""
-    evidence = Evidence(store, config, days)
+    evidence = PooledDays(store, config, days)
     lines = evidence.stop_lines()
     timings = evidence.timings(lines)
     hours, fit = evidence.hours(lines, timings)
@@ -48,7 +48,7 @@ def estimate(store: Store, config: Config, days: list[str]) -> Estimates:
 
 def observed_curves(store: Store, config: Config, days: list[str], stop_lines: pd.DataFrame) -> pd.DataFrame:
     """What lanes that end at these lines would have given on these days, with no shrinking."""
-    return Evidence(store, config, days).observed_curves(stop_lines)
+    return PooledDays(store, config, days).observed_curves(stop_lines)
 
 
 def region_demand(work: Work) -> None:
@@ -148,5 +148,5 @@ def unmapped_signals(work: Work) -> None:
         )
 
 
-def _evidence(work: Work) -> Evidence:
-    return Evidence(work.store, work.config, work.days())
+def _evidence(work: Work) -> PooledDays:
+    return PooledDays(work.store, work.config, work.days())

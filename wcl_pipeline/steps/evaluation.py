@@ -7,16 +7,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from wcl_pipeline.errors import WclError
+from wcl_pipeline.estimation.scale import STOP_PAST_M
 from wcl_pipeline.evaluation import held_out, plots, replay
 from wcl_pipeline.evaluation.drawing import as_png
 from wcl_pipeline.evaluation.habits import MOST_FROM_ONE_VEHICLE, one_vehicle_share, top_vehicle_shares
 from wcl_pipeline.evaluation.loads import peaks
 from wcl_pipeline.evaluation.scoring import MAXFLOW, NO_LANES, PLAN, intervals_kwh, site_energy_kwh
-from wcl_pipeline.queries import query
 from wcl_pipeline.steps.estimates import Estimates, estimate, observed_curves, stored_estimates
 from wcl_pipeline.steps.planning import maxflow_from, plan_from
 from wcl_pipeline.steps.work import Work
-from wcl_pipeline.traffic.scale import STOP_PAST_M
+from wcl_pipeline.storage.queries import query
 
 _LANE_COLUMNS = ["approach_id", "line_m", "length_m", "lanes", "lanes_equipped"]
 _HELD_OUT_COLUMNS = {

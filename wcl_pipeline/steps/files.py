@@ -12,10 +12,11 @@ from filelock import FileLock
 
 from wcl_pipeline.config import Config
 from wcl_pipeline.errors import InputError
-from wcl_pipeline.gps.dates import day_text
-from wcl_pipeline.gps.discovery import short_name
+from wcl_pipeline.gps.columns.dates import day_text
+from wcl_pipeline.gps.discovery import list_files, short_name
 from wcl_pipeline.steps.work import Work
-from wcl_pipeline.store import Store
+from wcl_pipeline.storage.fingerprints import stamps
+from wcl_pipeline.storage.store import Store
 
 # The readers bring numba with them, which a run with nothing to do should not wait for.
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ class ParsedFile:
 
 def gps_files(work: Work) -> None:
     from wcl_pipeline.gps import cache, collection, fit
-    from wcl_pipeline.steps.maps import load_network
+    from wcl_pipeline.network.stored import load_network
 
     config, root = work.config, cache_root(work.store)
     paths = collection.find_files(config.gps)
@@ -67,6 +68,17 @@ def gps_files(work: Work) -> None:
         first_day=day_text(found.calendar.days[0]),
         last_day=day_text(found.calendar.days[-1]),
     )
+
+
+def circumstances(config: Config, _store: Store, _key: str | None) -> object:
+    return stamps(gps_paths(config))
+
+
+def gps_paths(config: Config) -> list[Path]:
+    try:
+        return list_files(config.gps)
+    except InputError:
+        return []  # The step that reads them gives the message.
 
 
 def day_inputs(store: Store) -> dict[str, str]:

@@ -1,6 +1,5 @@
 """The steps that are made once from the map: the road graph, the regions and the approaches."""
 
-from dataclasses import fields
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,16 +8,13 @@ import shapely
 
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.network.graph import RoadNetwork
-from wcl_pipeline.network.projection import Projection
 from wcl_pipeline.network.regions import OUTSIDE, cut_at_borders, read_regions, region_at, whole_city
+from wcl_pipeline.network.stored import load_approaches, load_network, save_network
+from wcl_pipeline.steps.files import sample_points
 from wcl_pipeline.steps.work import Work
-from wcl_pipeline.store import Store
 
 if TYPE_CHECKING:
     from wcl_pipeline.network.loading import LoadedNetwork
-
-_ARRAYS, _APPROACHES = "graph.npz", "approaches.pq"  # beside the rows of road_network, which are its *.parquet
-_TEXTS = ("edge_ids", "streets", "approach_ids")
 
 
 def road_network(work: Work) -> None:
@@ -27,10 +23,8 @@ def road_network(work: Work) -> None:
 
     loaded = read_network(work.config.network)
     require_signals(loaded, work.config.network)
-    network, folder = loaded.network, work.out("road_network")
-    arrays = {f.name: getattr(network, f.name) for f in fields(network) if f.name not in (*_TEXTS, "projection")}
-    np.savez(folder / _ARRAYS, centre=[network.projection.centre_lon, network.projection.centre_lat], **arrays)
-    loaded.approaches.to_parquet(folder / _APPROACHES, index=False)
+    network = loaded.network
+    save_network(network, loaded.approaches, work.out("road_network"))
     work.warn("road_network", *loaded.warnings)
     work.write(
         "road_network",
@@ -41,25 +35,6 @@ def road_network(work: Work) -> None:
         signal_nodes=int(np.count_nonzero(loaded.road_map.nodes.signal)),
         banned_turns=len(network.banned_turns),
     )
-
-
-def load_network(store: Store) -> RoadNetwork:
-    """The graph. Edge i is row i of `road_network`, and approach i is row i of `approaches`."""
-    folder = store.folder("road_network")
-    edges = store.read("road_network", columns=["edge_id", "street"])
-    with np.load(folder / _ARRAYS) as arrays:
-        return RoadNetwork(
-            projection=load_projection(store),
-            edge_ids=np.array(edges.edge_id, object),
-            streets=np.array(edges.street, object),
-            approach_ids=np.array(pd.read_parquet(folder / _APPROACHES, columns=["approach_id"]).approach_id, object),
-            **{name: arrays[name] for name in arrays.files if name != "centre"},
-        )
-
-
-def load_projection(store: Store) -> Projection:
-    with np.load(store.folder("road_network") / _ARRAYS) as arrays:
-        return Projection(*arrays["centre"].tolist())
 
 
 def regions(work: Work) -> None:
@@ -83,7 +58,7 @@ def regions(work: Work) -> None:
 
 
 def approaches(work: Work) -> None:
-    rows, found = pd.read_parquet(work.store.folder("road_network") / _APPROACHES), work.store.read("regions")
+    rows, found = load_approaches(work.store), work.store.read("regions")
     found["geometry"] = shapely.from_wkb(found.geometry)
     rows.insert(2, "region", region_at(found, rows.stop_lon.to_numpy(), rows.stop_lat.to_numpy()))
     assumed, outside = int(rows.lanes_assumed.sum()), int((rows.region == OUTSIDE).sum())
@@ -121,7 +96,6 @@ def _edge_rows(loaded: "LoadedNetwork") -> pd.DataFrame:
 def _clustered(work: Work, network: RoadNetwork, count: int) -> pd.DataFrame:
     """The centres that this folder already has are kept, so that a new month's files do not move the borders."""
     from wcl_pipeline.network.clusters import cluster_centres, cluster_regions
-    from wcl_pipeline.steps.files import sample_points
 
     earlier = (work.store.record("regions") or {}).get("figures", {})
     centres = pd.DataFrame(earlier.get("centres", []))

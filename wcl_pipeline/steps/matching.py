@@ -8,14 +8,14 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from wcl_pipeline.compute.shards import map_shards
 from wcl_pipeline.config import MatchingSettings
+from wcl_pipeline.estimation.scale import BIN_M, PAST_M
 from wcl_pipeline.matching.places import MATCHED, STATUSES
 from wcl_pipeline.matching.shard import EDGE_SUMS, SHARD_TABLES, Roads, Shard, Sums, match_shard
-from wcl_pipeline.shards import map_shards
-from wcl_pipeline.steps.maps import load_network
+from wcl_pipeline.network.stored import load_network
 from wcl_pipeline.steps.work import Work
-from wcl_pipeline.store import Store
-from wcl_pipeline.traffic.scale import BIN_M, PAST_M
+from wcl_pipeline.storage.store import Store
 
 SAMPLED_VEHICLES = 200
 _BYTES_A_SHARD = 600 * 10**6

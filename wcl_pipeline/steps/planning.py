@@ -7,20 +7,20 @@ import pandas as pd
 
 from wcl_pipeline.config import Config
 from wcl_pipeline.network.regions import OUTSIDE
+from wcl_pipeline.network.stored import load_network, load_projection
 from wcl_pipeline.planning.baseline import MAXFLOW_LENGTH_M, maxflow_sites
 from wcl_pipeline.planning.curves import Curves
-from wcl_pipeline.planning.explanations import Remedies, listing
+from wcl_pipeline.planning.formulation.problem import Problem, longest_lane_kwh, pose, with_allowed_lengths
 from wcl_pipeline.planning.plan import Plan, figures_of, make_plan
-from wcl_pipeline.planning.problem import Problem, longest_lane_kwh, pose, with_allowed_lengths
 from wcl_pipeline.planning.ranking import rank_approaches, top_of, top_share_for
 from wcl_pipeline.planning.reach import nearest_sites
 from wcl_pipeline.planning.regional import Minima, regional_minima
 from wcl_pipeline.planning.restrictions import forbidden_approaches, read_built
-from wcl_pipeline.planning.sites import PUBLISHED_COLUMNS
+from wcl_pipeline.planning.results.explanations import Remedies, listing
+from wcl_pipeline.planning.results.sites import PUBLISHED_COLUMNS
 from wcl_pipeline.steps.estimates import Estimates, stored_estimates
-from wcl_pipeline.steps.maps import load_network, load_projection
 from wcl_pipeline.steps.work import Work
-from wcl_pipeline.store import Store
+from wcl_pipeline.storage.store import Store
 
 BUILT_SLACK_M = 5  # a learned stop line moves a little from month to month
 DEPLOYMENT_COLUMNS = [*PUBLISHED_COLUMNS, "line_m", "built"]

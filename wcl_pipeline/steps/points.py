@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from wcl_pipeline.compute.shards import map_shards, write_part
 from wcl_pipeline.gps.cleaning import clean, split_into_shards
-from wcl_pipeline.gps.dates import day_number
+from wcl_pipeline.gps.columns.dates import day_number
 from wcl_pipeline.gps.fixes import Reason
-from wcl_pipeline.shards import map_shards, write_part
 from wcl_pipeline.steps import files
 from wcl_pipeline.steps.work import Work
 

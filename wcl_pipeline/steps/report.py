@@ -6,9 +6,9 @@ from pathlib import Path
 import pandas as pd
 import shapely
 
-from wcl_pipeline.csv_files import write_csv
+from wcl_pipeline.files.csv_files import write_csv
 from wcl_pipeline.network.lanes import lane_line
-from wcl_pipeline.queries import query
+from wcl_pipeline.network.stored import load_projection
 from wcl_pipeline.report import exports
 from wcl_pipeline.report.map_layers import FEWEST_TRAVERSALS
 from wcl_pipeline.report.page import write_page
@@ -16,9 +16,9 @@ from wcl_pipeline.report.results import Results
 from wcl_pipeline.report.summary import TOTALS, write_summary
 from wcl_pipeline.report.sumo_export import write_chargers
 from wcl_pipeline.steps.catalog import steps_of
-from wcl_pipeline.steps.maps import load_projection
 from wcl_pipeline.steps.work import Work
-from wcl_pipeline.store import Store
+from wcl_pipeline.storage.queries import query
+from wcl_pipeline.storage.store import Store
 
 
 def report(work: Work) -> None:

@@ -1,0 +1,1 @@
+"""Where heavy work runs: compiled kernels, threads and a Dask cluster."""

@@ -1,1 +1,0 @@
-"""Demand by region, and what a lane of each length would supply."""

@@ -1,0 +1,126 @@
+"""The daily tables of some days, pooled, and each estimate as it follows from them and from those before it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from wcl_pipeline.config import Config
+from wcl_pipeline.estimation.capacity import full_lane_kwh
+from wcl_pipeline.estimation.coefficients import chords
+from wcl_pipeline.estimation.measured import length_grid, observed_seconds, shrink
+from wcl_pipeline.estimation.queue_model import daily_lane_seconds
+from wcl_pipeline.estimation.queues import Calibration, calibrate, describe_hours, design_queues, with_model_queues
+from wcl_pipeline.estimation.stop_lines import learn_stop_lines
+from wcl_pipeline.estimation.timing import SHORTEST_WAIT_S, choose_timings
+from wcl_pipeline.network.stored import load_projection
+from wcl_pipeline.network.timings import read_signal_timings
+from wcl_pipeline.storage.queries import query
+from wcl_pipeline.storage.store import Store
+
+TIMING_VISITS = 4_000_000
+
+
+@dataclass
+class PooledDays:
+    store: Store
+    config: Config
+    days: list[str]
+    warnings: list[str] = field(default_factory=list)
+
+    def pooled(self, name: str, table: str, **parameters: float) -> pd.DataFrame:
+        return query(name, {table: self.store.files(table, self.days)}, self.config, **parameters)
+
+    @cached_property
+    def approaches(self) -> pd.DataFrame:
+        return self.store.read("approaches")
+
+    @cached_property
+    def flows(self) -> pd.DataFrame:
+        return self.pooled("month_flows", "hourly_flows")
+
+    @cached_property
+    def lengths_km(self) -> pd.DataFrame:
+        """A row for each day and a column for each region."""
+        days = {day: self.store.read("daily_region_lengths", day).set_index("region").length_km for day in self.days}
+        return pd.DataFrame(days).fillna(0).sort_index().T
+
+    def stop_lines(self) -> pd.DataFrame:
+        stops = self.pooled("month_stops", "visit_samples", shortest_wait_s=SHORTEST_WAIT_S)
+        return learn_stop_lines(self.approaches, stops, self.config.supply.d2)
+
+    def timings(self, lines: pd.DataFrame) -> pd.DataFrame:
+        path = self.config.network.signal_timings
+        table = None if path is None else read_signal_timings(path, self.approaches, load_projection(self.store))
+        self.warnings += [] if table is None else table.attrs["warnings"]
+        visits = self.pooled("month_visits", "visit_samples", most=TIMING_VISITS)
+        return choose_timings(self._passed(lines), visits, table, self.config.supply)
+
+    def hours(self, lines: pd.DataFrame, timings: pd.DataFrame) -> tuple[pd.DataFrame, Calibration]:
+        """Each approach's hours of the day, with the paper's queue for each."""
+        sites = self._passed(lines).merge(timings, on="approach_id")
+        hours = describe_hours(
+            self.flows, sites[["approach_id", "lanes", "line_m", "cycle_s", "red_s"]], len(self.days)
+        )
+        fit = calibrate(hours, self.config.supply, self.config.demand.fleet_scale)
+        return with_model_queues(hours, fit.phi, fit.probe_share, self.config.supply.v_eq), fit
+
+    def queues(self, hours: pd.DataFrame) -> pd.DataFrame:
+        return design_queues(hours, len(self.days), self.config.demand.fleet_scale, self.config.supply.d2)
+
+    def curves(self, lines: pd.DataFrame, hours: pd.DataFrame, probe_share: float) -> tuple[pd.DataFrame, float]:
+        """Both sources, and the number of passes that the fitted model weighs as."""
+        sites = self._passed(lines)
+        lengths_m, lanes = length_grid(sites), sites.lanes.to_numpy()
+        passes = hours.groupby("approach_id").passes.sum().reindex(sites.approach_id).to_numpy()
+        seconds = observed_seconds(self.pooled("month_dwell", "approach_dwell"), sites, lengths_m)
+        variance = self.pooled("month_wait_variance", "visit_samples").variance.astype(float).iloc[0]
+        shrunk = shrink(seconds, lengths_m, passes, lanes, variance)
+        modelled = daily_lane_seconds(hours, lengths_m, self.config.supply) * probe_share
+        curves = _long(
+            lengths_m,
+            passes=np.broadcast_to(passes[:, None], seconds.shape),
+            measured_kwh=self._lane_kwh(shrunk.seconds, lanes),
+            observed_kwh=self._lane_kwh(seconds, lanes),
+            queue_model_kwh=modelled * self.config.demand.fleet_scale * self.config.supply.kwh_per_second,
+        )
+        most_kwh = full_lane_kwh(curves.length_m.to_numpy(), self.config)
+        if len(over := curves.approach_id[curves[f"{self.config.supply.source}_kwh"] > most_kwh].unique()):
+            self.warnings.append(
+                f"Approaches that would give more than a lane that is full all day were held to that: {len(over)}, "
+                f"such as {over[0]}. Look for one vehicle under many ids or a depot, and check the map's lanes."
+            )
+        for column in ("measured_kwh", "queue_model_kwh"):
+            curves[column] = np.minimum(curves[column], most_kwh)
+        return curves, shrunk.prior_passes
+
+    def observed_curves(self, lines: pd.DataFrame) -> pd.DataFrame:
+        lanes = self.approaches.set_index("approach_id").lanes.reindex(lines.approach_id).to_numpy()
+        lengths_m = length_grid(lines)
+        seconds = observed_seconds(self.pooled("month_dwell", "approach_dwell"), lines, lengths_m)
+        return _long(lengths_m, observed_kwh=self._lane_kwh(seconds, lanes))
+
+    def coefficients(self, lines: pd.DataFrame, queues: pd.DataFrame, curves: pd.DataFrame) -> pd.DataFrame:
+        source = self.config.supply.source
+        sites = self.approaches[["approach_id", "intersection_id", "region", "lanes"]].merge(queues, on="approach_id")
+        sites["queue_m"] = sites.measured_queue_m.fillna(0) if source == "measured" else sites.model_queue_m
+        sites = sites[["approach_id", "intersection_id", "region", "lanes", "passes", "passes_per_day", "queue_m"]]
+        sites = sites.merge(lines[["approach_id", "room_m"]], on="approach_id")
+        return chords(sites, curves, f"{source}_kwh", self.config.plan)
+
+    def _passed(self, lines: pd.DataFrame) -> pd.DataFrame:
+        passed = self.approaches[self.approaches.approach_id.isin(self.flows.approach_id[self.flows.passes > 0])]
+        return passed.merge(lines[["approach_id", "line_m", "room_m", "blur_m"]], on="approach_id")
+
+    def _lane_kwh(self, seconds: np.ndarray, lanes: np.ndarray) -> np.ndarray:
+        scale = self.config.demand.fleet_scale * self.config.supply.kwh_per_second / len(self.days)
+        return seconds / lanes[:, None] * scale
+
+
+def _long(lengths_m: pd.DataFrame, **grids: np.ndarray) -> pd.DataFrame:
+    """A row for each distinct length of each approach."""
+    distinct = np.diff(lengths_m.to_numpy(), prepend=-1) > 0
+    names = lengths_m.index.repeat(distinct.sum(axis=1)).astype("str")
+    columns = {name: grid[distinct] for name, grid in {"length_m": lengths_m.to_numpy(), **grids}.items()}
+    return pd.DataFrame({"approach_id": names, **columns})

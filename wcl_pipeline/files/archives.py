@@ -1,0 +1,133 @@
+"""Opening a file through gzip, bzip2, xz and zip, which are told by their first bytes."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from wcl_pipeline.errors import InputError
+from wcl_pipeline.files import limits
+from wcl_pipeline.gps.discovery import is_litter
+
+Opener = Callable[[], AbstractContextManager[Any]]
+HEAD_BYTES = 4096
+_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+
+
+@dataclass(frozen=True)
+class Source:
+    """The unpacked bytes of a file, or of one member of an archive."""
+
+    path: Path
+    member: str
+    open: Opener
+    head: bytes
+    most_bytes: int
+    packed: bool
+
+    @property
+    def name(self) -> Path:
+        return self.path / self.member if self.member else self.path
+
+    def chunks(self, size: int) -> Iterator[bytes]:
+        total = 0
+        with self.open() as stream:
+            while chunk := stream.read(size):
+                total += len(chunk)
+                if self.packed and total > self.most_bytes:
+                    raise _too_packed()
+                yield chunk
+
+    def whole(self, cure: str) -> bytes:
+        content = bytearray()
+        for chunk in self.chunks(2**22):
+            content += chunk
+            if len(content) > limits.DOCUMENT_BYTES:
+                raise InputError(f"it is over the limit of {limits.DOCUMENT_BYTES >> 20} MB for this format. {cure}")
+        return bytes(content)
+
+
+def sources(path: Path) -> Iterator[Source]:
+    """A source can be opened until the next is asked for."""
+    most_bytes = limits.UNPACKED_FREE_BYTES + limits.UNPACKED_RATIO * path.stat().st_size
+    return _unpack(path, "", partial(path.open, "rb"), most_bytes, 0)
+
+
+def _unpack(path: Path, member: str, opener: Opener, most_bytes: int, depth: int) -> Iterator[Source]:
+    if depth > limits.ARCHIVE_DEPTH:
+        raise InputError(f"it is packed more than {limits.ARCHIVE_DEPTH} times over, which is the limit. Unpack it.")
+    with opener() as stream:
+        source = Source(path, member, opener, stream.read(HEAD_BYTES), most_bytes, depth > 0)
+    packer = next((packer for magic, packer in _PACKERS.items() if source.head.startswith(magic)), None)
+    if packer:
+        yield from _unpack(path, member, partial(_through, packer, opener), most_bytes, depth + 1)
+    elif source.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        yield from _members(source, depth)
+    elif source.head[257:262] == b"ustar" or source.head.startswith((b"Rar!", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")):
+        raise InputError("tar, rar, 7z and zstd archives are not read. Unpack it, or pack it with zip or gzip.")
+    else:
+        yield source
+
+
+@contextmanager
+def _through(packer: Any, opener: Opener) -> Iterator[Any]:
+    with opener() as packed, packer(packed) as stream:
+        yield stream
+
+
+def _members(source: Source, depth: int) -> Iterator[Source]:
+    inner = io.BytesIO(source.whole("Unpack the outer archive.")) if source.packed else source.path
+    with _unzipped(zipfile.ZipFile, inner) as archive:
+        entries = [entry for entry in archive.infolist() if not entry.is_dir()]
+        unpacked = sum(entry.file_size for entry in entries)
+        if len(entries) > limits.ARCHIVE_MEMBERS:
+            raise InputError(f"it holds more than the limit of {limits.ARCHIVE_MEMBERS:,} files. Split it.")
+        if unpacked > source.most_bytes:
+            raise _too_packed()
+        if any(entry.flag_bits & 1 for entry in entries):
+            raise InputError("it is protected by a password. Unpack it first.")
+        if _WORKBOOK_PARTS & set(archive.namelist()):
+            if unpacked > 5 * limits.DOCUMENT_BYTES:
+                raise InputError(f"it unpacks to over {5 * limits.DOCUMENT_BYTES >> 20} MB. Save its sheets as CSV.")
+            yield source
+            return
+        for entry in sorted(entries, key=lambda entry: entry.filename):
+            if not is_litter(PurePosixPath(entry.filename)):
+                member = f"{source.member}/{_member_name(entry)}".lstrip("/")
+                # Members that are packed again share the archive's allowance.
+                share = source.most_bytes * entry.file_size // max(unpacked, 1)
+                yield from _unpack(source.path, member, partial(_unzipped, archive.open, entry), share, depth + 1)
+
+
+def _unzipped(opener: Callable[[Any], Any], packed: Any) -> Any:
+    try:
+        return opener(packed)
+    except (RuntimeError, ValueError) as error:
+        raise InputError(
+            f"it is damaged, or packed in a way that is not read, such as Windows' Deflate64 ({error}). Unpack it."
+        ) from None
+
+
+def _member_name(entry: zipfile.ZipInfo) -> str:
+    """Windows writes names in its own code page, and does not say which."""
+    if not entry.flag_bits & 0x800:
+        for encoding in ("utf-8", "gb2312"):
+            try:
+                return entry.filename.encode("cp437").decode(encoding)
+            except UnicodeError:
+                continue
+    return entry.filename
+
+
+def _too_packed() -> InputError:
+    return InputError(
+        f"it unpacks to over {limits.UNPACKED_RATIO} times its size, which is the limit. If it is sound, unpack it."
+    )

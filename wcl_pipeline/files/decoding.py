@@ -1,0 +1,139 @@
+"""From bytes in any usual encoding, with any line ends, to UTF-8 in whole lines."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from itertools import chain
+
+from wcl_pipeline.errors import InputError
+from wcl_pipeline.files import limits
+from wcl_pipeline.files.archives import Source
+from wcl_pipeline.files.raw import NotGpsError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def wide_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32, by the byte-order mark or by the zero beside each ASCII letter."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def first_text(head: bytes) -> str:
+    """Enough to tell the format by."""
+    return head.decode(wide_encoding(head) or "utf-8", "ignore").lstrip("\ufeff \t\r\n")
+
+
+class Decoder:
+    """Reads one source's text. A code page that had to be guessed is added to `warnings`."""
+
+    def __init__(self, source: Source, declared: str | None, warnings: list[str]) -> None:
+        self.source = source
+        self.wide = wide_encoding(source.head)
+        self.legacy = None if source.head.startswith(codecs.BOM_UTF8) else declared
+        self.warnings = warnings
+
+    def lines(self, block_bytes: int) -> Iterator[bytes]:
+        """Blocks of whole lines, each ended by a line feed, except perhaps the file's last."""
+        rest, started = b"", False
+        for chunk in self._chunks(block_bytes):
+            if not started:
+                chunk, started = chunk.replace(codecs.BOM_UTF8, b""), True
+            text = rest + chunk
+            # A carriage return at the very end may be half of a pair.
+            end = _outside_quotes(text, max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1)
+            rest = text[end:]
+            if len(rest) > limits.LINE_BYTES:
+                raise InputError(
+                    f"a line is longer than the limit of {limits.LINE_BYTES >> 20} MB. Export it with a row a line."
+                )
+            if end:
+                yield self._clean(text[:end])
+        if rest := rest.rstrip(b"\x1a"):
+            yield self._clean(rest)
+
+    def stream(self, block_bytes: int) -> Iterator[bytes]:
+        """Blocks of XML, which may be all one line."""
+        rest = b""
+        for chunk in chain(self._chunks(block_bytes), [b""]):
+            text = rest + chunk
+            end = text.rfind(b">") + 1 if chunk else len(text)
+            text, rest = text[:end], text[end:]
+            if len(rest) > limits.LINE_BYTES:
+                raise InputError(
+                    f"an element is longer than the limit of {limits.LINE_BYTES >> 20} MB. Export it again."
+                )
+            yield text if self.wide else self._utf8(text)
+
+    def whole(self, cure: str) -> str:
+        content = self.source.whole(cure)
+        return (content.decode(self.wide) if self.wide else self._utf8(content).decode()).lstrip("\ufeff")
+
+    def _chunks(self, size: int) -> Iterator[bytes]:
+        chunks = self.source.chunks(size)
+        return (text.encode() for text in codecs.iterdecode(chunks, self.wide)) if self.wide else chunks
+
+    def _clean(self, text: bytes) -> bytes:
+        # Fixed-width exports pad fields with zero bytes. A disk's lost blocks are longer runs, and begin anywhere.
+        if b"\0" in text and b"\0" in (text := re.sub(rb'(?<!\0)\0{1,100}(?=[,;\t|"\r\n])', b"", text)):
+            if b"\0" in self.source.head and not self.wide:
+                raise NotGpsError(
+                    "it is neither text nor a known format. Export it as CSV, or leave it out of gps.files."
+                )
+            raise InputError("it holds zero bytes among its text, so it is damaged. Copy or export it again.")
+        if b"\r" in text:
+            text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        return text if self.wide else self._utf8(text)
+
+    def _utf8(self, text: bytes) -> bytes:
+        if text.isascii():
+            return text
+        text = text.replace(b"\n" + codecs.BOM_UTF8, b"\n")
+        try:
+            text.decode()
+        except UnicodeDecodeError:
+            self.legacy = self.legacy or self._guess(text)
+        else:
+            # Two bytes of GBK are now and then valid UTF-8, so a known code page comes first.
+            if not self.legacy:
+                return text
+        try:
+            return text.decode(self.legacy).encode()
+        except UnicodeError:
+            raise InputError(f"its text is not valid {self.legacy}. Set gps.encoding, or save it as UTF-8.") from None
+
+    def _guess(self, text: bytes) -> str:
+        lenient = text.decode(errors="replace")
+        broken = lenient.count("\ufffd")
+        if len(re.findall(r"[^\x00-\x7f]", lenient)) > 5 * broken:
+            raise InputError("it is UTF-8 with damaged characters. Export it again, or set gps.encoding.")
+        # Common Chinese characters are two high bytes; accented Latin letters mostly stand alone.
+        runs = re.findall(rb"[\x80-\xff]+", text[: 2**20]) or re.findall(rb"[\x80-\xff]+", text)
+        chinese = sum(len(run) for run in runs if len(run) > 1) > 0.8 * sum(map(len, runs))
+        name, encoding = ("GBK", "gb18030") if chinese else ("Windows-1252", "cp1252")
+        self.warnings.append(
+            f"the text is not UTF-8 and was read as {name}. Set gps.encoding to confirm or change that."
+        )
+        return encoding
+
+
+def _outside_quotes(text: bytes, end: int) -> int:
+    """Step back a few lines rather than end a block inside a quoted field."""
+    if b'"' not in text or text.count(b'"', 0, end) % 2 == 0:
+        return end
+    earlier = end
+    for _ in range(20):
+        later, earlier = earlier, text.rfind(b"\n", 0, max(earlier - 1, 0)) + 1
+        if text.count(b'"', earlier, later) % 2:
+            return earlier
+    return end

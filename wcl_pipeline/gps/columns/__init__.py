@@ -1,0 +1,1 @@
+"""What each column of a GPS table means, and the values in it."""

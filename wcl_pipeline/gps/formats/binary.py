@@ -1,0 +1,112 @@
+"""Parquet files and spreadsheet workbooks."""
+
+import datetime
+import io
+import json
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pyproj
+import python_calamine
+
+from wcl_pipeline.errors import InputError
+from wcl_pipeline.files import limits
+from wcl_pipeline.files.archives import Source
+from wcl_pipeline.files.headers import find_heading
+from wcl_pipeline.files.raw import BLOCK_ROWS, Blocks, RawBlock, RawTable, spread, table_of_rows
+
+_SHEET_ROWS = (65_536, 1_048_576)
+
+
+def read_parquet(source: Source) -> RawTable:
+    content = source.whole("Unpack it: Parquet is compressed already.") if source.packed else None
+
+    def batches(rows: int, columns: list[str] | None) -> Iterator[pa.Table]:
+        with pa.OSFile(str(source.path)) if content is None else pa.BufferReader(content) as stream:
+            file = pq.ParquetFile(stream, page_checksum_verification=True, pre_buffer=False, buffer_size=2**20)
+            for batch in file.iter_batches(rows, columns=columns, use_threads=False):
+                yield pa.Table.from_batches([batch]).flatten()
+
+    schema = pq.read_schema(source.path if content is None else pa.BufferReader(content))
+    first = next(batches(20_000, None), schema.empty_table().flatten())
+    header = first.column_names
+    if len(set(header)) < len(header):
+        raise InputError("two of its columns have one name. Export it again with different names.")
+
+    def blocks(wanted: Sequence[int]) -> Blocks:
+        line = 1
+        for table in batches(BLOCK_ROWS, [header[index] for index in wanted]):
+            yield partial(_parquet_block, {index: table[header[index]] for index in wanted}, line, len(table))
+            line += len(table)
+
+    sample = [_plain(column).take(np.array(spread(len(first)), int)) for column in first.columns]
+    geo = (schema.metadata or {}).get(b"geo")
+    return RawTable("Parquet", header, sample, blocks, crs=_geoparquet_crs(geo) if geo else None, lon_first=bool(geo))
+
+
+def _parquet_block(columns: dict[int, pa.ChunkedArray], first_line: int, count: int) -> RawBlock:
+    return RawBlock({index: _plain(column) for index, column in columns.items()}, first_line + np.arange(count))
+
+
+def _plain(chunks: pa.ChunkedArray) -> pa.Array:
+    column = chunks.combine_chunks()
+    if isinstance(column, pa.ExtensionArray):
+        column = column.storage
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    column = column.cast(_plain_type(column.type))
+    column.validate(full=True)
+    return column
+
+
+def _plain_type(kind: pa.DataType) -> pa.DataType:
+    if pa.types.is_large_string(kind) or pa.types.is_string_view(kind) or pa.types.is_null(kind):
+        return pa.string()
+    if pa.types.is_large_binary(kind) or pa.types.is_binary_view(kind):
+        return pa.binary()
+    if pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind):
+        return pa.list_(_plain_type(kind.value_type))
+    return kind
+
+
+def _geoparquet_crs(metadata: bytes) -> str | None:
+    try:
+        geo = json.loads(metadata)
+        crs = geo["columns"][geo["primary_column"]].get("crs")
+        return pyproj.CRS.from_user_input(crs).to_string() if crs else None
+    except (ValueError, LookupError, TypeError, AttributeError, pyproj.exceptions.CRSError):
+        raise InputError("its GeoParquet description is damaged. Export it again.") from None
+
+
+def read_workbook(source: Source) -> Iterator[RawTable]:
+    """A table for each sheet that has anything in it."""
+    book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(source.whole("Save its sheets as CSV.")))
+    sheets = [book.get_sheet_by_name(name) for name in book.sheet_names]
+    sheets = [sheet for sheet in sheets if sheet.height]
+    for sheet in sheets:
+        if sheet.width > limits.COLUMNS:
+            raise InputError(f"it has more than the limit of {limits.COLUMNS:,} columns. Export it with a fix a row.")
+        rows = [[_cell_text(cell) for cell in row] for row in sheet.to_python()]
+        heading = find_heading(rows[:60])
+        first_line = (sheet.start or (0, 0))[0] + heading.first_row + 1
+        table = table_of_rows("workbook", heading.names, rows[heading.first_row :], first_line)
+        table.sheet = sheet.name if len(sheets) > 1 else None
+        table.warnings += heading.warnings()
+        if len(rows) in _SHEET_ROWS:
+            table.warnings.append("a sheet is full to its last row, so later rows may be lost. Export it as CSV.")
+        yield table
+
+
+def _cell_text(cell: Any) -> str:
+    if isinstance(cell, float):
+        return str(int(cell)) if cell.is_integer() else repr(cell)
+    if type(cell) is datetime.date:
+        return f"{cell} 00:00:00"  # A sheet cannot tell midnight from a date.
+    if isinstance(cell, datetime.timedelta):
+        minutes, seconds = divmod(cell.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    return str(cell).strip()

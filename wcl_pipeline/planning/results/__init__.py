@@ -1,0 +1,1 @@
+"""From a solver's answer to sites: fitted, verified and explained."""

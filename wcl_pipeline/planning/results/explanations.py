@@ -1,0 +1,176 @@
+"""What a planner should be told when not everything could hold, in plain words and with the figures."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from wcl_pipeline.planning.city import Solution
+from wcl_pipeline.planning.formulation.problem import BAND, SLIVER, Problem
+
+LISTED = 10
+
+
+@dataclass(frozen=True)
+class Remedies:
+    """What a study knows beyond its candidates: the coverage asked for, and the `top_share` that would meet it."""
+
+    coverage: float | None = None
+    top_share: float | None = None
+
+
+def explain(
+    problem: Problem,
+    solution: Solution,
+    status: str,
+    regions: pd.DataFrame,
+    constraints: pd.DataFrame,
+    full_cost: float,
+    remedies: Remedies,
+) -> list[str]:
+    """The gravest comes first."""
+    return [
+        *_short(problem, regions, remedies),
+        *_budget(problem, solution, regions, constraints, full_cost),
+        *_unserved(problem, regions),
+        *_overshoot(problem, solution, regions),
+        *_lowered_alpha(problem, solution),
+        *_unproven(problem, solution, status),
+        *_waived(problem),
+        *_outside_ratio(regions),
+    ]
+
+
+def listing(items: Iterable[str], most: int = LISTED) -> str:
+    names = list(items)
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def _kwh(energy_kwh: float) -> str:
+    return f"{energy_kwh:,.0f} kWh" if energy_kwh >= 1000 else f"{energy_kwh:.4g} kWh"
+
+
+def _rounded_down(value: float) -> str:
+    """Three digits, and never more than the value, so that it still works when the user types it in."""
+    step = 10.0 ** (math.floor(math.log10(value)) - 2) if value > 0 else 1
+    return f"{math.floor(value / step) * step:.3g}"
+
+
+def _shortfalls(regions: pd.DataFrame) -> str:
+    short = regions[regions.shortfall_kwh_per_day > 0].sort_values("shortfall_kwh_per_day", ascending=False)
+    return listing(f"{row.region} {_kwh(row.shortfall_kwh_per_day)}" for row in short.itertuples())
+
+
+def _short(problem: Problem, regions: pd.DataFrame, remedies: Remedies) -> Iterator[str]:
+    if not problem.is_short:
+        return
+    share = problem.most_kwh / problem.demand_kwh
+    full_kwh = (
+        pd.Series(problem.full_kwh).groupby(problem.candidates.region).sum().reindex(regions.region, fill_value=0)
+    )
+    at_best = regions.demand_kwh_per_day - problem.regions.built_kwh - full_kwh.to_numpy()
+    regions = regions.assign(shortfall_kwh_per_day=at_best)
+    cures = [f"raise plan.top_share to {remedies.top_share:g}"] if remedies.top_share else []
+    if remedies.coverage and share > 0:
+        cures.append(f"lower demand.coverage to {_rounded_down(remedies.coverage * share)}")
+    cure = f"To meet demand, {' or '.join(cures)}." if cures else "Add candidates, or ask for less."
+    if remedies.coverage and not remedies.top_share:
+        cure += " No plan.top_share would be enough."
+    yield (
+        f"All the candidates together can give {_kwh(problem.most_kwh)} a day, which is {share:.1%} of the "
+        f"{_kwh(problem.demand_kwh)} needed. The shortfall by region is: {_shortfalls(regions)}. {cure}"
+    )
+
+
+def _budget(
+    problem: Problem, solution: Solution, regions: pd.DataFrame, constraints: pd.DataFrame, full_cost: float
+) -> Iterator[str]:
+    if solution.budget is None:
+        return
+    useful_kwh = problem.demand_kwh - regions.shortfall_kwh_per_day.sum()
+    message = (
+        f"The budget of {solution.budget:,.0f} is less than the {full_cost:,.0f} that the full plan costs. It buys "
+        f"{_kwh(useful_kwh)} a day of useful energy, {useful_kwh / problem.demand_kwh:.1%} of demand."
+    )
+    if len(sharing := regions[regions.in_ratio & (regions.candidates > 0) & (regions.demand_kwh_per_day > 0)]):
+        shares = 1 - sharing.shortfall_kwh_per_day / sharing.demand_kwh_per_day
+        message += f" The worst-served region, {sharing.region[shares.idxmin()]}, gets {shares.min():.1%} of its own."
+    if len(ratios := constraints[constraints.name == "recharge_ratio"]):
+        message += (
+            f" plan.alpha is not enforced under a budget: {(~ratios.holds).sum():,} of {len(ratios):,} "
+            f"intersections are below {problem.settings.alpha:g}."
+        )
+    yield message
+
+
+def _unserved(problem: Problem, regions: pd.DataFrame) -> Iterator[str]:
+    unserved = regions[~regions.region.isin(problem.pieces.region) & (regions.shortfall_kwh_per_day > 0)]
+    if len(unserved):
+        made_up = regions.supply_kwh_per_day.sum() >= problem.demand_kwh * (1 - BAND)
+        yield (
+            f"{len(unserved):,} of {len(regions):,} regions need energy and have no signal at which the fleet could be "
+            f"given a new lane. Their daily shortfall is: {_shortfalls(unserved)}."
+            + (" Lanes in other regions make up the city's total." if made_up else "")
+        )
+
+
+def _overshoot(problem: Problem, solution: Solution, regions: pd.DataFrame) -> Iterator[str]:
+    supply_kwh, demand_kwh = regions.supply_kwh_per_day.sum(), problem.demand_kwh
+    if demand_kwh == 0:
+        yield "No region has any demand, so no lane is planned."
+    elif problem.regions.built_kwh.sum() > demand_kwh * (1 + BAND):
+        yield (
+            f"The lanes that are built already give {_kwh(supply_kwh)} a day, which is more than the "
+            f"{_kwh(demand_kwh)} needed. No new lane is planned."
+        )
+    elif solution.ceiling_kwh is not None and solution.ceiling_kwh > demand_kwh * (1 + BAND):
+        yield (
+            f"No whole number of lanes was found to give between {_kwh(demand_kwh)} a day and {BAND:.1%} more. The "
+            f"plan gives the nearest total above that, {_kwh(supply_kwh)} ({supply_kwh / demand_kwh - 1:.1%} more)."
+        )
+
+
+def _lowered_alpha(problem: Problem, solution: Solution) -> Iterator[str]:
+    asked = problem.settings.alpha
+    if solution.alpha is None or solution.alpha_bound is None or solution.alpha >= asked:
+        return
+    if solution.alpha_bound < asked:
+        cause = (
+            f"plan.alpha = {asked:g} forces more supply than demand allows; at most {solution.alpha_bound:.3g} fits."
+        )
+    else:
+        cause = f"No plan was found in the time that meets plan.alpha = {asked:g} without more supply than demand."
+    yield f"{cause} The plan is for the largest value that was found to fit, {solution.alpha:.3g}."
+
+
+def _unproven(problem: Problem, solution: Solution, status: str) -> Iterator[str]:
+    if status == "feasible":
+        yield (
+            f"The search did not finish within plan.time_limit_s = {problem.settings.time_limit_s:g}. The plan is "
+            f"valid, and proven within {solution.gap:.2%} of the best, but another run may choose other sites. "
+            "Raise plan.time_limit_s or plan.gap."
+        )
+
+
+def _waived(problem: Problem) -> Iterator[str]:
+    if not problem.waived.any():
+        return
+    names, best = problem.intersections[problem.waived], problem.best_ratio[problem.waived]
+    places = (
+        f"{names[at]} ({f'{best[at]:.3g} at best' if best[at] else 'no lane in reach'})"
+        for at in np.argsort(best, kind="stable")
+    )
+    yield (
+        f"plan.alpha = {problem.settings.alpha:g} is waived at {len(names):,} of {len(problem.intersections):,} "
+        f"intersections, which cannot reach it even with every neighbour built in full: {listing(places, 5)}."
+    )
+
+
+def _outside_ratio(regions: pd.DataFrame) -> Iterator[str]:
+    if len(apart := regions.region[~regions.in_ratio]):
+        yield (
+            f"These regions take no part in the balance between regions, because each has under {SLIVER:.0%} of "
+            f"demand or has exactly what it needs already: {listing(apart)}."
+        )

@@ -1,0 +1,1 @@
+"""Contracts, and how tables are held to them."""

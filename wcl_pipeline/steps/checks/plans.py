@@ -1,0 +1,65 @@
+"""Checks on a month's plan and results."""
+
+import json
+
+from wcl_pipeline.files.csv_files import read_csv
+from wcl_pipeline.steps.checks.registry import REPORT_IT, SMALL_REGION, check, is_far, listed
+from wcl_pipeline.steps.work import Work
+
+RESULT_FILES = ("deployment.csv", "deployment.geojson", "summary.json", "report.html", "changes.csv")
+FAR_FOR_A_MONTH = 2
+
+
+@check("deployments")
+def sites_fit_their_roads(work: Work) -> str | None:
+    """Each new site has no more lanes than its road, and is no longer than the road before its stop line."""
+    room = work.store.read("stop_lines", work.key, ["approach_id", "room_m"]).set_index("approach_id").room_m
+    sites = work.staged("deployments").query("not built")
+    fits = (sites.length_m <= room.reindex(sites.approach_id).to_numpy() + 0.1) & (sites.lanes_equipped <= sites.lanes)
+    if not fits.all():
+        return f"These sites do not fit their roads: {listed(sites.approach_id[~fits])}. {REPORT_IT}"
+    return None
+
+
+@check("plan_constraints")
+def constraints_hold(work: Work) -> str | None:
+    """Every constraint that the plan enforces holds when it is worked out again without the solver."""
+    broken = work.staged("plan_constraints").query("enforced and not holds")
+    if len(broken):
+        named = listed(f"{row.name} {row.subject} ({row.value:g} for {row.limit:g})" for row in broken.itertuples())
+        return f"The plan breaks its constraints: {named}. Do not use it. {REPORT_IT}"
+    return None
+
+
+@check("plan_changes", blocking=False)
+def demand_near_earlier_month(work: Work) -> str | None:
+    """No region with 5% of the demand has more than doubled or halved it since the plan before."""
+    regions = work.staged("plan_changes").query("change == 'demand'").set_index("region")
+    demand = regions[["demand_kwh_before", "demand_kwh_after"]].dropna()
+    large = demand[(demand >= SMALL_REGION * demand.sum()).any(axis="columns")]
+    far = large[is_far(large.demand_kwh_after / large.demand_kwh_before, FAR_FOR_A_MONTH)]
+    if len(far):
+        named = listed(f"{region} ({before:,.0f} to {after:,.0f})" for region, before, after in far.itertuples())
+        return (
+            f"Demand in kWh a day is far from that of {regions.earlier_month.iloc[0]} in {named}. "
+            "Check that both months hold the same fleet, and were planned with the same settings."
+        )
+    return None
+
+
+@check("report")
+def results_match_the_plan(work: Work) -> str | None:
+    """The result files are all there, and their sites and cost are those of deployments."""
+    folder = work.out("report")
+    if missing := [name for name in RESULT_FILES if not (folder / name).is_file()]:
+        return f"The results lack {listed(missing)}. {REPORT_IT}"
+    planned = work.store.read("deployments", work.key, ["approach_id", "cost"])
+    rows = read_csv(folder / "deployment.csv", ["approach_id"])
+    drawn = json.loads((folder / "deployment.geojson").read_bytes())["features"]
+    cost = json.loads((folder / "summary.json").read_bytes())["cost"]
+    if not len(planned) == len(rows) == len(drawn) or abs(cost - planned.cost.sum()) > 1 + 0.001 * cost:
+        return (
+            f"The plan has {len(planned):,} sites for {planned.cost.sum():,.0f}, but the results list {len(rows):,}, "
+            f"draw {len(drawn):,} and cost {cost:,.0f}. {REPORT_IT}"
+        )
+    return None

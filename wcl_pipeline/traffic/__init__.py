@@ -1,1 +1,0 @@
-"""What the fleet does at signals: stop lines, signal timing, queues."""
