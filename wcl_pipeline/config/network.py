@@ -11,7 +11,7 @@ Vehicle = Literal["car", "taxi", "bus"]
 
 class NetworkSettings(Settings):
     file: InputPath = Field(
-        description="The road map: OpenStreetMap PBF or XML, a SUMO network, or GIS lines. It may be compressed."
+        description="The road map: OpenStreetMap, a SUMO network, OSMnx's GraphML or GIS lines. It may be compressed."
     )
     vehicle: Vehicle | None = Field(
         None,
@@ -22,13 +22,16 @@ class NetworkSettings(Settings):
         None, description="The nodes that go with GIS lines. Those whose `highway` is `traffic_signals` are signals."
     )
     signals: InputPath | None = Field(
-        None, description="Signals that the map lacks: CSV with `lon` and `lat`, or GIS points."
+        None, description="Signals that the map lacks: a table with `lon` and `lat`, or GIS points."
     )
     signal_programs: InputPath | None = Field(
         None, description="A SUMO file of `<tlLogic>` programs, which replace the network's own."
     )
     signal_timings: InputPath | None = Field(
         None, description="A table of `cycle_s` and `red_s`, by approach, intersection or position."
+    )
+    two_way: tuple[str, ...] = Field(
+        (), description="Streets that the map has as one-way but the fleet drives both ways: names or edge ids."
     )
     approach_m: float = Field(200, ge=10, le=1000, description="How far upstream of its junction an approach may run.")
 

@@ -1,16 +1,19 @@
 """Reading one layer of a GIS file into a frame, with its shapes in degrees."""
 
-import codecs
-import mmap
+import ast
+import json
 import re
 import struct
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
@@ -18,44 +21,109 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from wcl_pipeline.errors import InputError
+from wcl_pipeline.files import json_layers
 from wcl_pipeline.files.unpacking import first_bytes, format_of, unpacked
 
 Kind = Literal["points", "lines", "polygons"]
 
-GIS_FORMATS = ("geojson", "gpkg", "shp", "fgb", "kml")
+GIS_FORMATS = (*json_layers.FORMATS, "gpkg", "shp", "fgb", "kml", "parquet")
+SHAPEFILE_NAME_LETTERS = 10
 _DIMENSION = {"points": 0, "lines": 1, "polygons": 2}
 _TYPE_WORDS = {"points": ("Point",), "lines": ("Line", "Curve"), "polygons": ("Polygon", "Surface")}
-_USUAL_NAMES = {"points": ("nodes", "signals"), "lines": ("edges", "roads"), "polygons": ("regions",)}
-_DAMAGED = (DataSourceError, DataLayerError, ValueError, LookupError, OSError, shapely.errors.GEOSException)
+_USUAL_NAMES = {
+    "points": ("nodes", "signals", "points"),
+    "lines": ("edges", "roads", "lines"),
+    "polygons": ("regions",),
+}
+_DAMAGED = (
+    DataSourceError,
+    DataLayerError,
+    ValueError,
+    LookupError,
+    OSError,
+    pa.ArrowException,
+    shapely.errors.GEOSException,
+)
 _SHP_HEADER_BYTES = 100
+_MOST_BYTES_A_VERTEX = 64
 _NO_CODE_PAGE = (0, 0x57)
 _MOST_WORDS = 0.8  # the rest may be cut in mid-character by a field's width
 _HARMLESS = ("Several features with id", "Non closed ring", "Measured (M)", "winding order", "file extension")
-_LINKED_CRS = re.compile(rb'"crs"\s*:\s*\{[^}]{0,500}"(?:href|url)"', re.IGNORECASE)
+# GDAL's own limit would call a detailed coastline damaged. Ours is on vertices.
+pyogrio.set_gdal_config_options({"OGR_GEOJSON_MAX_OBJ_SIZE": "1000"})
 
 
-def read_layer(path: Path, kind: Kind) -> pd.DataFrame:
+def read_layer(path: Path, kind: Kind, most_vertices: int | None = None) -> pd.DataFrame:
     """The features of that kind, indexed by their place in the file. Column names are in lower case."""
     with unpacked(path) as files:
+        if most_vertices:
+            _limit_vertices(sum(map(_vertices_by_look, files)), most_vertices, path.name)
         layer = find_layer(files, kind, path.name)
     if layer is None:
         raise InputError(f"{path.name}: it has no {kind}. Name a GeoJSON, GeoPackage or shapefile of {kind}.")
+    if most_vertices:
+        _limit_vertices(shapely.get_num_coordinates(layer.geometry.to_numpy()).sum(), most_vertices, path.name)
     return layer
 
 
+def _vertices_by_look(file: Path) -> int:
+    """Roughly and on the low side, without reading the shapes: that would take long where there are far too many."""
+    file_format = format_of(file)
+    if file_format == "geojson":
+        with file.open("rb") as opened:
+            blocks = iter(lambda: opened.read(1 << 24), b"")
+            return sum(block.count(b"[") - 4 * block.count(b"{") for block in blocks) * 3 // 4
+    return file.stat().st_size // _MOST_BYTES_A_VERTEX if file_format == "shp" else 0
+
+
+def _limit_vertices(count: int, most: int, source: str) -> None:
+    if count > most:
+        raise InputError(
+            f"{source}: it has more than the limit of {most:,} vertices. Simplify it, or cut it to the city."
+        )
+
+
 def find_layer(files: list[Path], kind: Kind, source: str) -> pd.DataFrame | None:
-    """The one layer of that kind in these files, if there is one. `attrs["skipped"]` counts its other features."""
+    """The one layer of that kind in these files, if there is one.
+
+    `attrs["layer"]` is its name, and `attrs["skipped"]` counts its other features.
+    """
     found: dict[str, pd.DataFrame] = {}
     for file in files:
         if (file_format := format_of(file)) in GIS_FORMATS:
             found |= _layers(file, str(file_format), kind, source)
-    usual = [layer for name, layer in found.items() if name.rpartition("/")[2].lower() in _USUAL_NAMES[kind]]
+    for name, layer in found.items():
+        layer.attrs["layer"] = name
+    named = ([found[n] for n in found if n.rpartition("/")[2].lower() == usual] for usual in _USUAL_NAMES[kind])
+    usual = next(filter(None, named), [])
     if len(found) > 1 and len(usual) != 1:
         raise InputError(
             f"{source}: it has several layers of {kind} ({', '.join(found)}). "
             f"Save the one to use by itself, or name it {_USUAL_NAMES[kind][0]}."
         )
     return next(iter(usual or found.values()), None)
+
+
+def with_full_names(layer: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """These columns under their own names, where an export has written `_` for `:` or cut them to ten letters."""
+    full: dict[str, str] = {}
+    for name in names:
+        flat = name.replace(":", "_")
+        spellings = (flat, flat[:SHAPEFILE_NAME_LETTERS], name[:SHAPEFILE_NAME_LETTERS])
+        if name not in layer and (free := [each for each in spellings if each in layer and each not in full]):
+            full[free[0]] = name
+    return layer.rename(columns=full)
+
+
+def nested(text: str) -> Any:
+    """A list or a mapping that a field holds as text: JSON, or Python's own spelling as GeoPandas writes it."""
+    try:
+        return json.loads(text or "null")
+    except (ValueError, RecursionError):
+        try:
+            return ast.literal_eval(text)
+        except (SyntaxError, RecursionError, MemoryError) as error:
+            raise ValueError(error) from None
 
 
 def texts(column: pd.Series) -> pd.Series:
@@ -67,6 +135,8 @@ def texts(column: pd.Series) -> pd.Series:
 
 
 def _text(value: Any) -> str:
+    if isinstance(value, dict) or (isinstance(value, list) and any(isinstance(item, dict) for item in value)):
+        return json.dumps(value, default=str)
     if isinstance(value, list | np.ndarray):
         return ";".join(map(_text, value))
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
@@ -77,10 +147,14 @@ def _layers(file: Path, file_format: str, kind: Kind, source: str) -> dict[str, 
     with TemporaryDirectory(prefix="wcl-map-") as folder, warnings.catch_warnings(record=True) as complaints:
         warnings.simplefilter("always")
         try:
+            if file_format == "parquet":
+                return {f"{file.name}/{file.stem}": layer} if len(layer := _read_parquet(file, kind, source)) else {}
             dataset = _dataset(file, file_format, Path(folder), source)
             for name, declared in pyogrio.list_layers(dataset):
                 if declared and any(word in declared for word in (*_TYPE_WORDS[kind], "Unknown", "Collection")):
                     layer = _read(dataset, name, kind, source)
+                    if mended := json_layers.mended(dataset, len(layer) + layer.attrs["skipped"]):
+                        layer = _read(mended, pyogrio.list_layers(mended)[0][0], kind, source)
                     if len(layer):
                         found[f"{file.name}/{file.stem if name == 'layer' else name}"] = layer
             faults = [str(each.message) for each in complaints if issubclass(each.category, RuntimeWarning)]
@@ -104,18 +178,8 @@ def _dataset(file: Path, file_format: str, folder: Path, source: str) -> str:
             _link(parts[suffix], target.with_suffix(suffix))
         if ".cpg" not in parts and (encoding := _undeclared_encoding(parts[".dbf"])):
             target.with_suffix(".cpg").write_text(encoding)
-    head = first_bytes(file, 2)
-    if file_format == "geojson" and head in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
-        target.write_text(file.read_text(encoding="utf-16"), encoding="utf-8")
-    else:
-        _link(file, target)
-    if file_format != "geojson":
-        return str(target)
-    with target.open("rb") as opened, mmap.mmap(opened.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        if _LINKED_CRS.search(content):
-            raise InputError(f"{source}: its CRS is a link, which is not followed. Save it in WGS-84.")
-        one_a_line = re.match(rb"\x1e|\{[^\n]*\}\s*\n\s*\{", content[: 1 << 20])
-    return f"{'GeoJSONSeq' if one_a_line else 'GeoJSON'}:{target}"
+    _link(file, target)
+    return json_layers.dataset(target, file_format, source) if file_format in json_layers.FORMATS else str(target)
 
 
 def _check_whole(shapes: Path, index: Path, table: Path) -> None:
@@ -156,19 +220,41 @@ def _read(dataset: str, name: str, kind: Kind, source: str) -> pd.DataFrame:
         raise InputError(
             f"{source}: its text is not UTF-8. Save it as UTF-8, or name a shapefile's encoding in its .cpg file."
         ) from None
-    layer = pd.DataFrame(
-        {field.strip().lower(): pd.Series(list(values) if values.ndim > 1 else values)
-         for field, values in zip(meta["fields"], columns, strict=True)},
-        index=range(len(wkb)),
-    )  # fmt: skip
+    fields = {
+        field: pd.Series(list(values) if values.ndim > 1 else values)
+        for field, values in zip(meta["fields"], columns, strict=True)
+    }
+    return _of_kind(fields, wkb, meta["crs"], kind, source)
+
+
+def _read_parquet(file: Path, kind: Kind, source: str) -> pd.DataFrame:
+    """GeoParquet. It has no features if it is plain Parquet."""
+    with file.open("rb") as opened:
+        parquet = pq.ParquetFile(opened)
+        if b"geo" not in (metadata := parquet.metadata.metadata or {}):
+            return pd.DataFrame()
+        table, geo = parquet.read(), json.loads(metadata[b"geo"])
+    name = geo["primary_column"]
+    if geo["columns"][name].get("encoding", "WKB") != "WKB":
+        raise InputError(f"{source}: its shapes are in GeoArrow's encoding. Save it as GeoParquet with WKB.")
+    fields = {
+        field: pd.Series(column.to_pylist(), dtype=object) if pa.types.is_nested(column.type) else column.to_pandas()
+        for field, column in zip(table.column_names, table.columns, strict=True)
+        if field != name
+    }
+    return _of_kind(fields, np.array(table[name].to_pylist(), object), geo["columns"][name].get("crs"), kind, source)
+
+
+def _of_kind(fields: dict[str, pd.Series], wkb: np.ndarray, crs: Any, kind: Kind, source: str) -> pd.DataFrame:
+    layer = pd.DataFrame({field.strip().lower(): values for field, values in fields.items()}, index=range(len(wkb)))
     shapes = shapely.from_wkb(wkb, on_invalid="fix")
     wanted = (shapely.get_dimensions(shapes) == _DIMENSION[kind]) & ~shapely.is_empty(shapes)
-    layer = layer[wanted].assign(geometry=_in_degrees(shapes[wanted], meta["crs"], source))
+    layer = layer[wanted].assign(geometry=in_degrees(shapes[wanted], crs, source))
     layer.attrs["skipped"] = int((~wanted).sum())
     return layer
 
 
-def _in_degrees(shapes: np.ndarray, crs: str | None, source: str) -> np.ndarray:
+def in_degrees(shapes: np.ndarray, crs: Any, source: str) -> np.ndarray:
     try:
         if crs and CRS(crs) != CRS(4326):
             transformer = Transformer.from_crs(crs, 4326, always_xy=True)

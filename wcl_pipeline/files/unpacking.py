@@ -18,8 +18,19 @@ from wcl_pipeline.errors import InputError
 MAX_UNPACKED_BYTES = 4 * 10**9
 MAX_ARCHIVE_FILES = 1000
 _DAMAGED = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
-_MAGIC = {b"SQLite format 3": "gpkg", b"\x00\x00\x27\x0a": "shp", b"fgb\x03": "fgb"}
-_XML_ROOTS = {"osm": "osm", "net": "sumo", "kml": "kml"}
+_MAGIC = {
+    b"SQLite format 3": "gpkg",
+    b"\x00\x00\x27\x0a": "shp",
+    b"fgb\x03": "fgb",
+    b"\xff\xe0\x04o5m": "o5m",
+    b"PAR1": "parquet",
+}
+_XML_ROOTS = {"osm": "osm", "net": "sumo", "kml": "kml", "graphml": "graphml"}
+_JSON_MARKS = {
+    "overpass": r'"elements"\s*:\s*\[',
+    "esrijson": r'"geometryType"\s*:\s*"esri',
+    "topojson": r'"type"\s*:\s*"Topology"',
+}
 _WRAPPINGS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 
 
@@ -34,7 +45,7 @@ def first_bytes(path: Path, count: int = 65536) -> bytes:
 
 
 def format_of(path: Path) -> str | None:
-    """One of pbf, osm, sumo, geojson, gpkg, shp, fgb and kml, or None."""
+    """The name of a map's or a GIS file's format, or None."""
     head = first_bytes(path)
     if b"OSMHeader" in head[:32]:
         return "pbf"
@@ -43,7 +54,8 @@ def format_of(path: Path) -> str | None:
             return None if path.suffix.lower() == ".shx" else name
     text = head.decode("utf-16" if head[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace").lstrip()
     if text.startswith(("{", "\x1e")):
-        return "geojson"
+        start = text.partition('"properties"')[0]
+        return next((name for name, mark in _JSON_MARKS.items() if re.search(mark, start)), "geojson")
     root = re.search(r"<(\w+)", re.sub(r"<!--.*?(-->|$)", "", text, flags=re.DOTALL))
     return _XML_ROOTS.get(root[1]) if root and text.startswith("<") else None
 

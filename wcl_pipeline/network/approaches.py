@@ -38,7 +38,7 @@ class _Chain:
 
 
 def find_approaches(road_map: RoadMap, approach_m: float) -> Approaches:
-    """Every approach, in the order of their ids. The table has no `region` yet."""
+    """The approaches that the fleet may use, in the order of their ids. The table has no `region` yet."""
     chains, signalised = [], road_map.nodes.signal.to_numpy() > 0
     if signalised.any():
         roads = Topology(road_map)
@@ -78,6 +78,9 @@ def _chain(roads: Topology, at: Intersection, edges: list[int], approach_m: floa
     if not signals and (exact or roads.arms(roads.head[edges[0]]) < 3):
         return None
     kept = sum(end_m < approach_m for end_m in ends_m)
+    # An approach that is closed at its junction is left whole: it takes its id before it is dropped.
+    if not roads.closed[edges[0]] and (shut := [place for place in range(kept) if roads.closed[edges[place]]]):
+        kept, length_m = shut[0], ends_m[shut[0]]
     signal_place = max((place for place in signals if place < kept), default=0)
     return _Chain(at.intersection_id, edges[:kept], ends_m[:kept], min(length_m, approach_m), signal_place)
 
@@ -114,7 +117,7 @@ def _misfit(roads: Topology, before: int, after: int) -> tuple[bool, bool, int, 
     minor = roads.minor[before] or roads.minor[after]
     # Where a side road merges with the main road of the same name, the queue runs up the main one.
     merges = turn <= _OTHER_STREET_TURN_DEG
-    grade, lanes = (merges * min(sizes[before], sizes[after]) for sizes in (roads.grade, roads.lanes))
+    grade, lanes = (merges * min(sizes[before], sizes[after]) for sizes in (roads.grade, roads.plain_lanes))
     return minor, not same_street, -grade, -lanes, round(turn, 1), roads.edge_ids[before], roads.edge_ids[after]
 
 
@@ -156,9 +159,12 @@ def _table(road_map: RoadMap, chains: list[_Chain]) -> pd.DataFrame:
             "network_red_s": at_signal.get("red_s", np.nan),
             "geometry": shapely.to_wkb(projection.shapes_to_degrees(lines)),
         }
-    ).sort_values(["intersection_id", "lanes", "stop_lon", "stop_lat", "edge_id"], ascending=[1, 0, 1, 1, 1])
-    table.insert(0, "approach_id", pd.Series(_approach_ids(table), table.index, str))
-    return table.sort_values("approach_id")
+    )
+    ranked = table.assign(narrowness=-at_signal.plain_lanes)
+    ranked = ranked.sort_values(["intersection_id", "narrowness", "stop_lon", "stop_lat", "edge_id"])
+    table.insert(0, "approach_id", pd.Series(_approach_ids(ranked), ranked.index, str))
+    is_open = edges.lanes.to_numpy()[[chain.edges[0] for chain in chains]] > 0
+    return table[is_open].sort_values("approach_id")
 
 
 def _approach_ids(table: pd.DataFrame) -> list[str]:

@@ -8,6 +8,7 @@ from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_limits
 
 from wcl_pipeline.errors import InputError
+from wcl_pipeline.network import antimeridian
 from wcl_pipeline.network.graph import RoadNetwork
 from wcl_pipeline.network.regions import outline
 
@@ -49,7 +50,9 @@ def cluster_regions(network: RoadNetwork, centres: pd.DataFrame) -> pd.DataFrame
     shapes = shapely.intersection(shapes, ground) if len(centres) > 1 else np.array([ground])
     digits = len(str(len(centres)))
     names = PAPER_NAMES if len(centres) == 3 else [f"region_{rank + 1:0{digits}}" for rank in range(len(centres))]
-    regions = pd.DataFrame({"region": names, "geometry": network.projection.shapes_to_degrees(shapes)})
+    regions = pd.DataFrame(
+        {"region": names, "geometry": antimeridian.split(network.projection.shapes_to_degrees(shapes))}
+    )
     return regions[shapely.area(shapes) > 0].reset_index(drop=True)
 
 

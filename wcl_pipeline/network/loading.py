@@ -15,11 +15,13 @@ from wcl_pipeline.files.layers import GIS_FORMATS, find_layer, read_layer
 from wcl_pipeline.files.unpacking import format_of, unpacked
 from wcl_pipeline.network.approaches import find_approaches
 from wcl_pipeline.network.formats.gis import map_of_lines
+from wcl_pipeline.network.formats.graphml import read_graphml
 from wcl_pipeline.network.formats.osm import read_osm
 from wcl_pipeline.network.formats.sumo import read_sumo
 from wcl_pipeline.network.graph import RoadNetwork
 from wcl_pipeline.network.road_map import RoadMap, line_lengths_m
 from wcl_pipeline.network.signals import add_listed_signals
+from wcl_pipeline.network.two_way import open_both_ways
 
 _CONNECTED_SHARE = 0.5
 
@@ -39,6 +41,13 @@ class LoadedNetwork:
 def read_network(settings: NetworkSettings) -> LoadedNetwork:
     """Read a map of any format. It need not have signals."""
     road_map = _read_map(settings)
+    if not road_map.edges.lanes.any():
+        raise InputError(
+            f"{settings.file.name}: none of its roads is open to a {settings.vehicle or 'car, taxi or bus'}. "
+            "Check network.vehicle, and the map's rules of access."
+        )
+    if settings.two_way:
+        road_map = open_both_ways(road_map, settings.two_way)
     road_map = replace(road_map, warnings=road_map.warnings + _scattered(road_map, settings.file.name))
     if settings.signals:
         road_map = add_listed_signals(road_map, settings.signals)
@@ -46,7 +55,9 @@ def read_network(settings: NetworkSettings) -> LoadedNetwork:
 
 
 def build_network(road_map: RoadMap, approach_m: float) -> LoadedNetwork:
-    edges, approaches = road_map.edges, find_approaches(road_map, approach_m)
+    approaches, is_open = find_approaches(road_map, approach_m), road_map.edges.lanes.to_numpy() > 0
+    road_map = road_map.open_to_fleet()
+    edges = road_map.edges
     lines = edges.geometry.to_numpy()
     network = RoadNetwork(
         projection=road_map.projection,
@@ -59,12 +70,12 @@ def build_network(road_map: RoadMap, approach_m: float) -> LoadedNetwork:
         length_m=line_lengths_m(lines),
         streets=np.array(edges.street, object),
         lanes=np.array(edges.lanes, np.int16),
-        minor=np.array(edges.minor, bool),
+        minor=np.array(edges.avoided, bool),
         banned_turns=np.array(road_map.banned_turns, np.int32, order="C"),
         approach_ids=np.array(approaches.table.approach_id, object),
         block_m=np.array(approaches.table.block_m, float),
-        edge_approach=approaches.edge_approach,
-        edge_end_m=approaches.edge_end_m,
+        edge_approach=approaches.edge_approach[is_open],
+        edge_end_m=approaches.edge_end_m[is_open],
     )
     return LoadedNetwork(network, approaches.table, road_map, approaches.signalised)
 
@@ -91,30 +102,38 @@ def _read_map(settings: NetworkSettings) -> RoadMap:
         whole = [(file, found) for file, found in formats.items() if found not in GIS_FORMATS]
         if not formats:
             raise InputError(
-                f"{source}: it is not a map in a known format. Set network.file to OpenStreetMap PBF or XML, "
-                "a SUMO network, or lines in GeoJSON, a GeoPackage or a shapefile."
+                f"{source}: it is not a map in a known format. Set network.file to OpenStreetMap PBF, XML or "
+                "Overpass JSON, a SUMO network, OSMnx's GraphML, or lines in GeoJSON, a GeoPackage or a shapefile."
             )
         if len(whole) > 1:
             raise InputError(f"{source}: it holds {len(whole)} maps. Unpack it and name the one to use.")
         if settings.signal_programs and not (whole and whole[0][1] == "sumo"):
             raise InputError(f"{source}: network.signal_programs is for SUMO networks. Use network.signal_timings.")
         if not whole:
-            return _read_gis(files, settings.nodes, source)
+            return _read_gis(files, settings, source)
         if settings.nodes:
             raise InputError(f"{source}: this map has its own nodes. Remove network.nodes, or use network.signals.")
         file, found = whole[0]
-        return read_sumo(file, settings.signal_programs, source) if found == "sumo" else read_osm(file, found, source)
+        if found == "sumo":
+            return read_sumo(file, settings.signal_programs, source, settings.vehicle)
+        if found == "graphml":
+            return map_of_lines(*read_graphml(file, source), source, settings.vehicle)
+        return read_osm(file, found, source, settings.vehicle)
 
 
-def _read_gis(files: list[Path], nodes_path: Path | None, source: str) -> RoadMap:
+def _read_gis(files: list[Path], settings: NetworkSettings, source: str) -> RoadMap:
     """Without `network.nodes`, the nodes are the points of the same file or archive, if it has any."""
     lines = find_layer(files, "lines", source)
     if lines is None:
         raise InputError(f"{source}: it has no lines. Set network.file to the roads, and network.nodes to the nodes.")
-    if nodes_path:
-        return map_of_lines(lines, read_layer(nodes_path, "points"), source)
-    may_have_points = lines.attrs["skipped"] or len(files) > 1 or format_of(files[0]) in ("gpkg", "kml")
-    return map_of_lines(lines, find_layer(files, "points", source) if may_have_points else None, source)
+    nodes = None
+    if settings.nodes:
+        nodes = read_layer(settings.nodes, "points")
+    elif lines.attrs["skipped"] or len(files) > 1 or format_of(files[0]) in ("gpkg", "kml"):
+        nodes = find_layer(files, "points", source)
+        if nodes is not None and nodes.attrs["layer"] == lines.attrs["layer"]:
+            lines.attrs["skipped"] -= len(nodes)
+    return map_of_lines(lines, nodes, source, settings.vehicle)
 
 
 def _scattered(road_map: RoadMap, source: str) -> tuple[str, ...]:

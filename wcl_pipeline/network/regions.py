@@ -11,7 +11,9 @@ import pandas as pd
 import shapely
 
 from wcl_pipeline.errors import InputError
+from wcl_pipeline.network import antimeridian
 from wcl_pipeline.network.graph import RoadNetwork
+from wcl_pipeline.network.polygons import limit_overlaps, read_polygons
 
 OUTSIDE = "(outside)"
 WHOLE_CITY = "city"
@@ -22,7 +24,8 @@ _SLIVER = 1e-3  # of a region's area: neighbours' borders seldom agree exactly
 
 
 def whole_city(network: RoadNetwork) -> pd.DataFrame:
-    return pd.DataFrame({"region": [WHOLE_CITY], "geometry": network.projection.shapes_to_degrees([outline(network)])})
+    shapes = antimeridian.split(network.projection.shapes_to_degrees([outline(network)]))
+    return pd.DataFrame({"region": [WHOLE_CITY], "geometry": shapes})
 
 
 def outline(network: RoadNetwork) -> shapely.Polygon:
@@ -33,20 +36,17 @@ def outline(network: RoadNetwork) -> shapely.Polygon:
 
 def read_regions(path: Path, name_field: str | None) -> tuple[pd.DataFrame, list[str]]:
     """The regions and the warnings. Polygons of one name are one region; where regions overlap, the smaller wins."""
-    from wcl_pipeline.files.layers import read_layer  # GDAL is slow to import, and most importers want OUTSIDE
-
-    layer, source, warnings = read_layer(path, "polygons"), path.name, []
+    layer, source, warnings = read_polygons(path), path.name, []
     if skipped := layer.attrs["skipped"]:
         warnings.append(f"{source}: {skipped:,} features have no readable polygon, and were left out.")
     names, shapes = _names(layer, name_field, source, warnings), layer.geometry.to_numpy().copy()
-    invalid = ~shapely.is_valid(shapes)
-    if invalid.any():
+    if repaired := layer.attrs["repaired"]:
         warnings.append(
-            f"{source}: {invalid.sum():,} polygons were invalid, and were repaired: {_some(names[invalid])}."
+            f"{source}: {len(repaired):,} polygons were invalid, and were repaired: {_some(names.loc[repaired])}."
         )
-        shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure", keep_collapsed=False)
     if names.nunique() > MAX_REGIONS:
         raise InputError(f"{source}: it has over {MAX_REGIONS:,} regions. Set regions.name_field to a coarser field.")
+    limit_overlaps(shapes, source)
     joined = pd.Series(shapes, names.to_numpy()).groupby(level=0).agg(lambda parts: _area_of(shapely.union_all(parts)))
     regions = pd.DataFrame({"region": joined.index, "geometry": joined.to_numpy()})
     whole = shapely.area(regions.geometry.to_numpy())
@@ -66,8 +66,9 @@ def _some(names: pd.Series) -> str:
 
 
 def _names(layer: pd.DataFrame, name_field: str | None, source: str, warnings: list[str]) -> pd.Series:
-    from wcl_pipeline.files.layers import texts
+    from wcl_pipeline.files.layers import texts, with_full_names
 
+    layer = with_full_names(layer, [name_field.strip().lower()] if name_field else [])
     fields = [field for field in layer if field != "geometry"]
     numbered = "region_" + pd.Series(layer.index + 1, layer.index).astype(str)
     if name_field is not None and name_field.strip().lower() not in fields:
@@ -122,12 +123,16 @@ def cut_at_borders(network: RoadNetwork, regions: pd.DataFrame) -> pd.DataFrame:
     edges = np.arange(len(network.length_m))
     vertex_edge = np.repeat(edges, np.diff(network.shape_start))
     degrees = np.column_stack(network.projection.to_degrees(*network.shape_xy.T))
+    shapes = regions.geometry.to_numpy()
+    if antimeridian.is_astride(degrees[:, 0]):
+        degrees[:, 0] %= 360
+        shapes = antimeridian.unwrapped(shapes)
     # One scale runs along all the edges in turn, with a metre between them, so that any place is one number.
     step_m = np.where(np.diff(vertex_edge) == 0, np.hypot(*np.diff(network.shape_xy, axis=0).T), 1)
     along_m = np.r_[0, np.cumsum(step_m)]
     start_m = along_m[network.shape_start[:-1]]
 
-    vertex, share = _crossings(degrees, vertex_edge, regions.geometry.to_numpy())
+    vertex, share = _crossings(degrees, vertex_edge, shapes)
     crossed = vertex_edge[vertex]
     at_m = (along_m[vertex] + share * step_m[vertex] - start_m[crossed]).round(3)
     inner = at_m < network.length_m[crossed] - 1e-3
@@ -139,7 +144,8 @@ def cut_at_borders(network: RoadNetwork, regions: pd.DataFrame) -> pd.DataFrame:
         return np.where(last, network.length_m[pieces.edge], pieces.from_m.shift(-1))
 
     middle_m = start_m[pieces.edge] + (pieces.from_m.to_numpy() + ends_m(pieces)) / 2
-    pieces["region"] = region_at(regions, *(np.interp(middle_m, along_m, axis) for axis in degrees.T))
+    lon, lat = (np.interp(middle_m, along_m, axis) for axis in degrees.T)
+    pieces["region"] = region_at(regions, np.where(lon > 180, lon - 360, lon), lat)
     pieces = pieces[(pieces.edge != pieces.edge.shift()) | (pieces.region != pieces.region.shift())]
     pieces = pieces.assign(edge_id=network.edge_ids[pieces.edge], to_m=ends_m(pieces))
     return pieces[["edge_id", "from_m", "to_m", "region"]].reset_index(drop=True)

@@ -1,6 +1,6 @@
 """A map as every reader hands it over: directed edges in metres, with signals on nodes."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from wcl_pipeline.errors import InputError
 from wcl_pipeline.network.projection import Projection
 
 MAX_EXTENT_KM = 500
+MAX_VERTICES = 20_000_000
 METRES_A_DEGREE = 111_200
 SHORTEST_EDGE_M = 0.01
 NO_SIGNAL, CROSSING_SIGNAL, TRAFFIC_SIGNAL = 0, 1, 2
@@ -19,8 +20,11 @@ NO_SIGNAL, CROSSING_SIGNAL, TRAFFIC_SIGNAL = 0, 1, 2
 class RoadMap:
     """`edges` has these columns, and any more that its format needs:
 
-    edge_id, from_node, to_node, street, lanes, lanes_assumed, minor, grade, geometry (a LineString in metres, with the
-    traffic), off_ground (a bridge or tunnel), and faces_signal (false where a signal at its end is for other traffic).
+    edge_id, from_node, to_node, street, grade, geometry (a LineString in metres, with the traffic), off_ground (a
+    bridge or tunnel), and faces_signal (false where a signal at its end is for other traffic).
+
+    lanes, lanes_assumed and avoided are the fleet's, and an edge with no lanes is closed to it. plain_lanes and minor
+    are the same for every fleet: intersections and ids rest on them.
     """
 
     format: str
@@ -33,6 +37,30 @@ class RoadMap:
     @property
     def node_xy(self) -> np.ndarray:
         return self.nodes[["x", "y"]].to_numpy()
+
+    def open_to_fleet(self) -> "RoadMap":
+        """Without the closed edges."""
+        is_open = self.edges.lanes.to_numpy() > 0
+        banned = (np.cumsum(is_open) - 1)[self.banned_turns[is_open[self.banned_turns].all(axis=1)]]
+        return replace(self, edges=self.edges[is_open].reset_index(drop=True), banned_turns=banned)
+
+
+def position_id(lon: float, lat: float) -> str:
+    """A name for a node that the map leaves unnamed, good to about a metre."""
+    return f"{'NS'[int(lat < 0)]}{abs(lat):.5f}{'EW'[int(lon < 0)]}{abs(lon):.5f}"
+
+
+def distinct_ids(edge_ids: pd.Series) -> pd.Series:
+    """A file may itself have both "7" and "7r"."""
+    repeat = edge_ids.groupby(edge_ids, sort=False).cumcount()
+    return edge_ids.where(repeat == 0, edge_ids + "~" + repeat.astype(str))
+
+
+def limit_vertices(count: int, source: str) -> None:
+    if count > MAX_VERTICES:
+        raise InputError(
+            f"{source}: its roads have more than the limit of {MAX_VERTICES:,} vertices. Cut the map down to the city."
+        )
 
 
 def projection_for(lon: np.ndarray, lat: np.ndarray, source: str) -> Projection:

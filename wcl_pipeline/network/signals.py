@@ -13,8 +13,7 @@ from shapely.ops import substring
 
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.files.sheets import read_sheet
-from wcl_pipeline.network.road_map import TRAFFIC_SIGNAL, RoadMap, count_arms
-from wcl_pipeline.network.ways import position_id
+from wcl_pipeline.network.road_map import TRAFFIC_SIGNAL, RoadMap, count_arms, position_id
 
 SNAP_M = 30
 _ON_NODE_M = 2

@@ -1,1 +1,1 @@
-"""A reader for each map format."""
+"""A reader for each kind of map. All give a `RoadMap`."""

@@ -5,11 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
+from wcl_pipeline.config.network import Vehicle
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.files.layers import texts
-from wcl_pipeline.network.formats.tags import HIGHWAYS, NOT_FOR_CARS, Road, road_of
-from wcl_pipeline.network.ways import BACKWARD, BOTH_WAYS, FORWARD
+from wcl_pipeline.network.formats.tags import HIGHWAYS, Road, is_road_key, road_of
+from wcl_pipeline.network.formats.ways import BACKWARD, BOTH_WAYS, FORWARD, road_table
 
+NEITHER_WAY = 2
 _ONEWAY: dict[str, float] = {
     **dict.fromkeys(("yes", "y", "true", "1", "ft"), FORWARD),
     **dict.fromkeys(("-1", "reverse", "tf"), BACKWARD),
@@ -18,8 +20,19 @@ _ONEWAY: dict[str, float] = {
 }
 _GEOFABRIK_ONEWAY = {"f": FORWARD, "t": BACKWARD}  # only beside "b": alone they could be false and true
 _TWO_WAY = {**dict.fromkeys(("yes", "y", "true", "1"), BOTH_WAYS), **dict.fromkeys(("no", "n", "false", "0"), FORWARD)}
-_TAGS = ("lanes", "junction", "bridge", "tunnel", "layer", "access", "motor_vehicle", "service")
-_CLOSED = Road("", 0, 0, False, False, False, False, False)
+_DIRECTION_COLUMNS = ("oneway", "one_way", "two_way", "twoway")
+_CLASS_COLUMNS = ("highway", "fclass")
+_NOT_FOR_CARS = {
+    *("footway", "path", "cycleway", "steps", "bridleway", "corridor", "platform", "elevator", "raceway", "escape"),
+    *("construction", "proposed", "planned", "abandoned", "disused", "razed", "rest_area", "services", "bus_stop"),
+    *("rail", "railway", "tram", "subway", "light_rail", "ferry", "river", "stream", "canal", "drain", "sidewalk"),
+}
+# For each thing that we read: its columns, and what another column that holds it may be called.
+_LOOKALIKES = {
+    "direction": (_DIRECTION_COLUMNS, r".*(one.?way|direction).*|(.*_)?dir(_travel)?|traf+ic_?dir|trafdir"),
+    "lane count": (("lanes",), r"(n|no|nr|num|number|total)?_?(of_)?lanes?(_?(count|cnt|num|no|total))?"),
+    "class": (_CLASS_COLUMNS, r"(road|rd|street|func|functional)_?(class|type)"),
+}
 
 
 def first_column(layer: pd.DataFrame, *names: str) -> pd.Series:
@@ -28,8 +41,8 @@ def first_column(layer: pd.DataFrame, *names: str) -> pd.Series:
 
 
 def directions(lines: pd.DataFrame, source: str) -> np.ndarray | None:
-    """For each line FORWARD, BACKWARD, BOTH_WAYS, or NaN where it is blank. None if no column says."""
-    name = next((name for name in ("oneway", "one_way", "two_way", "twoway") if name in lines), None)
+    """For each line FORWARD, BACKWARD, BOTH_WAYS, NEITHER_WAY, or NaN where it is blank. None if no column says."""
+    name = next((name for name in _DIRECTION_COLUMNS if name in lines), None)
     if name is None:
         return None
     values = texts(lines[name]).str.lower()
@@ -37,6 +50,8 @@ def directions(lines: pd.DataFrame, source: str) -> np.ndarray | None:
     known = _ONEWAY if name.startswith("one") else _TWO_WAY | {"": np.nan}
     if (values == "b").any():
         known = known | _GEOFABRIK_ONEWAY
+    if name.startswith("one") and _n_means_neither(values):
+        known = known | {"n": NEITHER_WAY}
     if len(unknown := values[~values.isin(list(known))]):
         raise InputError(
             f"{source}: the column {name} holds {unknown.iloc[0]!r}, whose meaning is not clear. "
@@ -45,13 +60,34 @@ def directions(lines: pd.DataFrame, source: str) -> np.ndarray | None:
     return values.map(known).to_numpy(float)
 
 
-def roads_of(lines: pd.DataFrame, direction: np.ndarray) -> pd.DataFrame:
-    """The fields of `Road` for each line. A line that no car may use has no lanes."""
-    tags = pd.DataFrame({name: texts(lines[name]) for name in _TAGS if name in lines}, lines.index)
-    tags["highway"] = first_column(lines, "highway", "fclass")
+def _n_means_neither(values: pd.Series) -> bool:
+    """Beside FT and TF, or F, T and B, `N` closes a road; unless it is what the file calls its two-way roads."""
+    used = set(values.unique())
+    coded = bool(used & {"ft", "tf"}) or ("b" in used and bool(used & {"f", "t"}))
+    stands_for_no = "y" in used or (used.isdisjoint({"", "b", "both"}) and (values == "n").mean() > 0.5)
+    return coded and not stands_for_no
+
+
+def unread_columns(lines: pd.DataFrame, source: str) -> list[str]:
+    """Warnings of columns that seem to hold what no column that we read does."""
+    return [
+        f"{source}: the column {name!r} was not read. If it holds each road's {thing}, name it `{read[0]}`."
+        for thing, (read, pattern) in _LOOKALIKES.items()
+        if not any(name in lines for name in read)
+        for name in lines
+        if re.fullmatch(pattern, name)
+    ]
+
+
+def roads_of(lines: pd.DataFrame, direction: np.ndarray, vehicle: Vehicle | None) -> pd.DataFrame:
+    """A row of `road_table` for each line."""
+    keys = [name for name in lines if is_road_key(name) and name != "area"]
+    keys += ["reversed"] * ("reversed" in lines and any(":" in key for key in keys))
+    tags = pd.DataFrame({name: texts(lines[name]) for name in keys}, lines.index)
+    tags["highway"] = first_column(lines, *_CLASS_COLUMNS)
     tags["oneway"] = pd.Series(direction, lines.index).map({FORWARD: "yes", BACKWARD: "-1", BOTH_WAYS: "no"}).fillna("")
     kind = tags.groupby(list(tags), sort=False).ngroup().to_numpy()
-    kinds = pd.DataFrame([_road(row) for row in tags.drop_duplicates().to_dict("records")], columns=Road._fields)
+    kinds = road_table([_road(row, vehicle) for row in tags.drop_duplicates().to_dict("records")])
     names = first_column(lines, "name", "street", "street_name", "fullname")
     names = names.mask(names == "", first_column(lines, "ref"))
     streets = names.map({name: min(_listed(name)) for name in names.unique()})
@@ -66,11 +102,14 @@ def _listed(value: str) -> list[str]:
     return sorted("".join(item) for item in items) or [""]
 
 
-def _road(columns: dict[str, str]) -> Road:
+def _road(columns: dict[str, str], vehicle: Vehicle | None) -> Road:
     tags = {name: _listed(value.lower())[0] for name, value in columns.items() if value}
     tags |= {name: "no" for name in ("bridge", "tunnel") if tags.get(name) in ("f", "n")}
     if "lanes" in tags:
         tags["lanes"] = ";".join(_listed(columns["lanes"]))
+    if tags.get("reversed") == "true":  # OSMnx turns a line round, but not its tags
+        turned = {"forward": "backward", "backward": "forward"}
+        tags = {":".join(turned.get(word, word) for word in key.split(":")): value for key, value in tags.items()}
     classes = [re.sub(r"_grade\d", "", name) for name in _listed(columns["highway"].lower())]
-    usable = [name if name in HIGHWAYS else "road" for name in classes if name not in NOT_FOR_CARS]
-    return next(filter(None, (road_of(tags | {"highway": name}) for name in usable)), _CLOSED)
+    usable = [name if name in HIGHWAYS else "road" for name in classes if name not in _NOT_FOR_CARS]
+    return next(filter(None, (road_of(tags | {"highway": name}, vehicle) for name in usable)), Road())

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from wcl_pipeline.config.network import Vehicle
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.files.layers import texts
-from wcl_pipeline.network.formats.attributes import directions, first_column, roads_of
-from wcl_pipeline.network.formats.tags import signal_of
-from wcl_pipeline.network.road_map import METRES_A_DEGREE, RoadMap, count_arms
+from wcl_pipeline.network.formats.attributes import NEITHER_WAY, directions, first_column, roads_of, unread_columns
+from wcl_pipeline.network.formats.tag_columns import SIGNAL_KEYS, road_columns, signal_columns
+from wcl_pipeline.network.formats.tags import is_plain_signal, signal_of
+from wcl_pipeline.network.formats.ways import BACKWARD, BOTH_WAYS, FORWARD, Ways, road_map_of
+from wcl_pipeline.network.road_map import METRES_A_DEGREE, RoadMap, count_arms, limit_vertices
 from wcl_pipeline.network.signals import add_signals
-from wcl_pipeline.network.ways import BACKWARD, BOTH_WAYS, FORWARD, Ways, road_map_of
 
 _END_COLUMNS = (
     ("from", "to"),  # OSMnx writes these beside u and v where it merges the two directions
@@ -29,7 +31,9 @@ _NODE_SLACK_M = 100
 _DECIMALS = 7
 
 
-def map_of_lines(lines: pd.DataFrame, nodes: pd.DataFrame | None = None, source: str = "the lines") -> RoadMap:
+def map_of_lines(
+    lines: pd.DataFrame, nodes: pd.DataFrame | None = None, source: str = "the lines", vehicle: Vehicle | None = None
+) -> RoadMap:
     """`lines` has `geometry` in degrees, and any of `id`, `u`, `v`, `oneway`, `highway`, `name` and `lanes`.
 
     With `u` and `v`, lines meet only at those nodes. Without them, lines meet wherever they share a vertex.
@@ -38,8 +42,13 @@ def map_of_lines(lines: pd.DataFrame, nodes: pd.DataFrame | None = None, source:
     if skipped := lines.attrs.get("skipped"):
         warnings.append(f"{source}: {skipped:,} features have no readable line, and were left out.")
     lines = lines.rename(columns=lambda name: re.sub(r"\s+", "_", name))
+    lines = lines.loc[:, ~lines.columns.duplicated()]
+    limit_vertices(shapely.get_num_coordinates(lines.geometry.to_numpy()).sum(), source)
     ends = _end_ids(lines, source)
-    lines = lines.assign(way_id=_way_ids(lines, ends))
+    every_row = lines.index
+    lines, said = road_columns(lines.assign(way_id=_way_ids(lines, ends)), source)
+    ends = None if ends is None else ends[every_row.isin(lines.index)]
+    warnings += said + unread_columns(lines, source)
     if ends is None:
         parts, row = shapely.get_parts(lines.geometry.to_numpy(), return_index=True)
         lines = lines.iloc[row].assign(geometry=parts)
@@ -47,15 +56,16 @@ def map_of_lines(lines: pd.DataFrame, nodes: pd.DataFrame | None = None, source:
     else:
         points, vertex_way, vertex_point = _named_ends(lines.geometry.to_numpy(), ends, source)
     lines = lines.reset_index(drop=True)
-    roads = _roads(lines, _has_twin(vertex_way, vertex_point), source, warnings)
+    roads = _roads(lines, _has_twin(vertex_way, vertex_point), vehicle, source, warnings)
 
     signals = _signals(nodes)
     by_id = ends is not None and signals.node_id.isin(points.node_id.dropna()).any()
-    kinds = signals.groupby("node_id").signal.max() if by_id else pd.Series(dtype=int)
-    points = points.assign(signal=points.node_id.map(kinds).fillna(0), facing=BOTH_WAYS)
-    driven = ((roads.forward_lanes > 0) | (roads.backward_lanes > 0)).to_numpy()[vertex_way]
+    kinds = (signals if by_id else signals[:0]).groupby("node_id")[["signal", "plain_signal"]].max()
+    points = points.assign(**{name: points.node_id.map(kinds[name]).fillna(0) for name in kinds}, facing=BOTH_WAYS)
+    driven = roads.filter(regex="ward_(plain_)?lanes").any(axis=1).to_numpy()[vertex_way]
     road_map = road_map_of(Ways(roads, points, vertex_way[driven], vertex_point[driven]), "gis", source)
     road_map = replace(road_map, warnings=(*warnings, *road_map.warnings))
+    signals = signals[signals.signal > 0]
     return road_map if by_id or signals.empty else add_signals(road_map, signals.lon, signals.lat, "network.nodes")
 
 
@@ -91,7 +101,8 @@ def _shared_vertices(shapes: np.ndarray) -> tuple[pd.DataFrame, np.ndarray, np.n
 
 def _as_complex(degrees: np.ndarray) -> np.ndarray:
     """Places as single numbers, which sort and compare far faster than rows."""
-    return degrees[..., 0].round(_DECIMALS) + 1j * degrees[..., 1].round(_DECIMALS)
+    lon = degrees[..., 0].round(_DECIMALS)
+    return np.where(lon == -180, 180, lon) + 1j * degrees[..., 1].round(_DECIMALS)
 
 
 def _named_ends(shapes: np.ndarray, ends: np.ndarray, source: str) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
@@ -147,7 +158,9 @@ def _has_twin(vertex_way: np.ndarray, vertex_point: np.ndarray) -> np.ndarray:
     return np.where(tail == head, drawn.duplicated(keep=False), reversed_too)
 
 
-def _roads(lines: pd.DataFrame, twin: np.ndarray, source: str, warnings: list[str]) -> pd.DataFrame:
+def _roads(
+    lines: pd.DataFrame, twin: np.ndarray, vehicle: Vehicle | None, source: str, warnings: list[str]
+) -> pd.DataFrame:
     direction = directions(lines, source)
     if direction is None and twin.mean() >= _DIRECTED_SHARE:
         direction = np.where(twin, BOTH_WAYS, FORWARD).astype(float)
@@ -157,18 +170,21 @@ def _roads(lines: pd.DataFrame, twin: np.ndarray, source: str, warnings: list[st
             "Add that column if some are one-way."
         )
         direction = np.full(len(lines), np.nan)
-    roads = roads_of(lines, direction).assign(way_id=lines.way_id)
+    roads = roads_of(lines, direction, vehicle).assign(way_id=lines.way_id)
     # A two-way road that is drawn once for each direction must not become four.
-    roads.loc[twin & (direction != BACKWARD), "backward_lanes"] = 0
+    roads.loc[twin & (direction != BACKWARD), ["backward_lanes", "backward_plain_lanes"]] = 0
+    roads.loc[direction == NEITHER_WAY, ["forward_lanes", "backward_lanes"]] = 0
     return roads
 
 
 def _signals(nodes: pd.DataFrame | None) -> pd.DataFrame:
     if nodes is None:
-        return pd.DataFrame(columns=["node_id", "signal", "lon", "lat"])
-    columns = [name for name in ("highway", "crossing", "traffic_signals") if name in nodes]
-    tags = pd.DataFrame({name: texts(nodes[name]) for name in columns}, nodes.index)
-    kinds = [signal_of(dict(zip(columns, row, strict=True))) for row in tags.to_numpy().tolist()]
+        return pd.DataFrame(columns=["node_id", "signal", "plain_signal", "lon", "lat"])
+    nodes = signal_columns(nodes)
+    columns = pd.DataFrame({name: texts(nodes[name]) for name in SIGNAL_KEYS if name in nodes}, nodes.index)
+    keys = list(columns)
+    tags = [dict(zip(keys, row, strict=True)) for row in columns.to_numpy().tolist()]
     lon, lat = shapely.get_coordinates(shapely.centroid(nodes.geometry.to_numpy())).T
-    signals = pd.DataFrame({"node_id": first_column(nodes, "osmid", "node_id", "id", "osm_id"), "signal": kinds})
-    return signals.assign(lon=lon, lat=lat).query("signal > 0")
+    signals = pd.DataFrame({"node_id": first_column(nodes, "osmid", "node_id", "id", "osm_id"), "lon": lon, "lat": lat})
+    signals = signals.assign(signal=list(map(signal_of, tags)), plain_signal=list(map(is_plain_signal, tags)))
+    return signals[(signals.signal > 0) | signals.plain_signal].astype({"plain_signal": int})

@@ -1,80 +1,99 @@
-"""Reading OpenStreetMap PBF and XML."""
+"""Reading OpenStreetMap: PBF, o5m, XML and Overpass JSON."""
 
 from array import array
-from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
+from xml.etree.ElementTree import ParseError
 
 import numpy as np
 import osmium
 import pandas as pd
 
+from wcl_pipeline.config.network import Vehicle
 from wcl_pipeline.errors import InputError
-from wcl_pipeline.network.formats.tags import HIGHWAYS, Road, road_of, signal_of
-from wcl_pipeline.network.road_map import RoadMap
-from wcl_pipeline.network.ways import BACKWARD, BOTH_WAYS, FORWARD, Ways, road_map_of
+from wcl_pipeline.network.formats.access import Tags
+from wcl_pipeline.network.formats.overpass import read_elements, refuse_if_unfinished
+from wcl_pipeline.network.formats.tags import HIGHWAYS, Road, is_plain_signal, road_of, signal_of
+from wcl_pipeline.network.formats.turns import RELATION_TYPES, Restriction, banned_turns, restriction_of
+from wcl_pipeline.network.formats.ways import BACKWARD, BOTH_WAYS, FORWARD, Ways, road_map_of, road_table
+from wcl_pipeline.network.road_map import RoadMap, limit_vertices
 
 _UNITS_PER_DEGREE = 1e7
+_NOWHERE = 2**31 - 1  # as osmium marks a missing position
 _FACING = {"forward": FORWARD, "backward": BACKWARD}
-_FLEET = {"psv", "taxi", "bus", "motorcar", "motor_vehicle"}
-
-
-class Restriction(NamedTuple):
-    kind: str
-    from_ways: list[int]
-    via_nodes: list[int]
-    to_ways: list[int]
+_REFUSED_BY_OSMIUM = (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError)
+_DAMAGED = (*_REFUSED_BY_OSMIUM, ParseError, LookupError, TypeError, AttributeError, OverflowError)
 
 
 @dataclass
 class _Contents:
-    """An osmium handler that keeps what is needed from the objects that pass the filters."""
+    """What is needed of a file. `node`, `way` and `relation` make it an osmium handler."""
 
-    signals: dict[int, tuple[int, int]] = field(default_factory=dict)
+    source: str
+    vehicle: Vehicle | None
+    signals: dict[int, tuple[int, bool, int]] = field(default_factory=dict)
     roads: dict[int, Road] = field(default_factory=dict)
     vertices: array = field(default_factory=lambda: array("q"))  # way id, node id, x, y, and so on
     restrictions: list[Restriction] = field(default_factory=list)
+    # Degrees of the nodes that osmium's index does not hold.
+    places: dict[int, tuple[float, float]] = field(default_factory=dict)
 
     def node(self, node: Any) -> None:
-        tags = dict(node.tags)
-        if kind := signal_of(tags):
-            direction = tags.get("traffic_signals:direction") or tags.get("direction", "")
-            self.signals[node.id] = kind, _FACING.get(direction, BOTH_WAYS)
+        self.add_node(node.id, dict(node.tags))
 
     def way(self, way: Any) -> None:
         way_id = way.id
-        if way_id in self.roads or way.deleted or (road := road_of(dict(way.tags))) is None:
-            return
-        self.roads[way_id] = road
-        for node in way.nodes:
-            location = node.location
-            self.vertices.extend((way_id, node.ref, location.x, location.y))
+        if not way.deleted and self.add_road(way_id, dict(way.tags)):
+            for node in way.nodes:
+                location = node.location
+                self.vertices.extend((way_id, node.ref, location.x, location.y))
 
     def relation(self, relation: Any) -> None:
-        tags = dict(relation.tags)
-        if _FLEET & {mode.strip() for mode in tags.get("except", "").split(";")}:
-            return
-        kind = tags.get("restriction") or tags.get("restriction:motorcar") or tags.get("restriction:motor_vehicle")
-        if kind or "restriction:conditional" in tags:
-            members = defaultdict(list)
-            for member in relation.members:
-                members[member.role, member.type].append(member.ref)
-            self.restrictions.append(
-                Restriction(kind or "", members["from", "w"], members["via", "n"], members["to", "w"])
-            )
+        self.add_relation(dict(relation.tags), [(each.role, each.type, each.ref) for each in relation.members])
+
+    def add_node(self, node_id: int, tags: Tags) -> None:
+        kind, plain = signal_of(tags), is_plain_signal(tags)
+        if kind or plain:
+            direction = tags.get("traffic_signals:direction") or tags.get("direction", "")
+            self.signals[node_id] = kind, plain, _FACING.get(direction, BOTH_WAYS)
+
+    def add_road(self, way_id: int, tags: Tags) -> bool:
+        """Whether the way is a new road, whose vertices are to follow."""
+        if way_id in self.roads or (road := road_of(tags, self.vehicle)) is None:
+            return False
+        limit_vertices(len(self.vertices) // 4, self.source)
+        self.roads[way_id] = road
+        return True
+
+    def add_relation(self, tags: Tags, members: list[tuple[str, str, int]]) -> None:
+        if restriction := restriction_of(tags, members, self.vehicle):
+            self.restrictions.append(restriction)
 
 
-def read_osm(path: Path, encoding: str, source: str) -> RoadMap:
-    """`encoding` is "pbf" or "osm"; `source` names the file in messages."""
-    file = osmium.io.File(str(path), encoding)
+@dataclass
+class _PlacesOnWays:
+    """An osmium handler for the positions that Overpass's `out geom` and osmium write on the ways themselves."""
+
+    places: dict[int, tuple[float, float]]
+
+    def way(self, way: Any) -> None:
+        nodes = way.nodes
+        count = len(nodes)
+        if count and (self.places or nodes[count // 2].location.valid()):
+            self.places.update({node.ref: (node.lon, node.lat) for node in nodes if node.location.valid()})
+
+
+def read_osm(path: Path, encoding: str, source: str, vehicle: Vehicle | None = None) -> RoadMap:
+    """`encoding` is "pbf", "o5m", "osm" or "overpass"; `source` names the file in messages."""
+    refuse_if_unfinished(path, source)
     try:
-        contents = _scan(file)
-        ways = _ways(contents, file)
-    except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
+        contents = _read(path, encoding, source, vehicle)
+        ways = _ways(contents)
+    except _DAMAGED as error:
         raise InputError(f"{source}: it is damaged or cut short ({error}). Fetch or export it again.") from None
     road_map = road_map_of(ways, "osm", source)
-    banned_turns, unapplied = _banned_turns(road_map, contents.restrictions)
+    banned, unapplied = banned_turns(road_map, contents.restrictions)
     warnings = list(road_map.warnings)
     missing = ways.points.lon.isna().to_numpy()
     if missing.any():
@@ -87,70 +106,61 @@ def read_osm(path: Path, encoding: str, source: str) -> RoadMap:
             f"{source}: {unapplied:,} of {len(contents.restrictions):,} turn restrictions were not applied: they run "
             "via a way, hold only at certain times, or do not fit their roads. Those turns stay open."
         )
-    return replace(road_map, banned_turns=banned_turns, warnings=tuple(warnings))
+    return replace(road_map, banned_turns=banned, warnings=tuple(warnings))
 
 
-def _scan(file: osmium.io.File) -> _Contents:
-    """Nodes get a pass of their own, because Overpass writes them after the ways."""
-    contents = _Contents()
-    locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
-    locations.ignore_errors()
-    with osmium.io.Reader(file, osmium.osm.NODE) as reader:
-        osmium.apply(reader, locations, osmium.filter.KeyFilter("highway", "crossing", "crossing:signals"), contents)
-    wanted = osmium.filter.TagFilter(("type", "restriction"), *(("highway", highway) for highway in HIGHWAYS))
-    with osmium.io.Reader(file, osmium.osm.WAY | osmium.osm.RELATION) as reader:
-        osmium.apply(reader, wanted, locations, contents)
+def _read(path: Path, encoding: str, source: str, vehicle: Vehicle | None) -> _Contents:
+    if encoding != "overpass":
+        try:
+            return _scan(osmium.io.File(str(path), encoding), encoding, _Contents(source, vehicle))
+        except _REFUSED_BY_OSMIUM as error:
+            # osmium also refuses well-formed XML for another version number, or an element that it does not know.
+            if encoding != "osm" or "XML parsing error" in str(error):
+                raise
+    contents = _Contents(source, vehicle)
+    for element in read_elements(path, contents.places, source):
+        if element.kind == "node":
+            contents.add_node(element.id, element.tags)
+        elif element.kind == "relation":
+            contents.add_relation(element.tags, element.members)
+        elif contents.add_road(element.id, element.tags):
+            for node_id in element.nodes:
+                contents.vertices.extend((element.id, node_id, _NOWHERE, _NOWHERE))
     return contents
 
 
-def _ways(contents: _Contents, file: osmium.io.File) -> Ways:
+def _scan(file: osmium.io.File, encoding: str, contents: _Contents) -> _Contents:
+    """Nodes get a pass of their own, because Overpass writes them after the ways."""
+    locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
+    locations.ignore_errors()
+    with osmium.io.Reader(file, osmium.osm.NODE) as reader:
+        features = [reader.header().get(f"pbf_optional_feature_{number}") for number in range(4)]
+        osmium.apply(reader, locations, osmium.filter.KeyFilter("highway", "crossing", "crossing:signals"), contents)
+    wanted = osmium.filter.TagFilter(
+        *(("type", kind) for kind in RELATION_TYPES), *(("highway", highway) for highway in HIGHWAYS)
+    )
+    on_ways = [_PlacesOnWays(contents.places)] if encoding == "osm" or "LocationsOnWays" in features else []
+    with osmium.io.Reader(file, osmium.osm.WAY | osmium.osm.RELATION) as reader:
+        osmium.apply(reader, wanted, *on_ways, locations, contents)
+    if np.frombuffer(contents.vertices, np.int64)[1::4].min(initial=0) < 0:  # editors give new nodes negative ids
+        nodes: Any = osmium.FileProcessor(file, osmium.osm.NODE)
+        contents.places.update({n.id: (n.lon, n.lat) for n in nodes if n.id < 0 and n.location.valid()})
+    return contents
+
+
+def _ways(contents: _Contents) -> Ways:
     vertices = np.frombuffer(contents.vertices, np.int64).reshape(-1, 4)
     vertices = vertices[np.argsort(vertices[:, 0], kind="stable")]
     way_ids = sorted(contents.roads)
-    roads = pd.DataFrame([contents.roads[way_id] for way_id in way_ids], columns=Road._fields).assign(way_id=way_ids)
+    roads = road_table([contents.roads[way_id] for way_id in way_ids]).assign(way_id=way_ids)
     node_ids, first, vertex_point = np.unique(vertices[:, 1], return_index=True, return_inverse=True)
     degrees = vertices[first, 2:] / _UNITS_PER_DEGREE
-    if (node_ids < 0).any():
-        drawn = _unpublished_nodes(file)
-        degrees[node_ids < 0] = [drawn.get(node_id, (np.nan, np.nan)) for node_id in node_ids[node_ids < 0]]
-    degrees[(np.abs(degrees) > (180, 90)).any(axis=1)] = np.nan
-    signals = pd.DataFrame(list(contents.signals.values()), list(contents.signals), ["signal", "facing"], np.int8)
+    if (unplaced := (vertices[first, 2] == _NOWHERE) | (node_ids < 0)).any():
+        found = [contents.places.get(node_id, (np.nan, np.nan)) for node_id in node_ids[unplaced].tolist()]
+        degrees[unplaced] = np.round(found, 7)
+    degrees[~(np.abs(degrees) <= (180, 90)).all(axis=1)] = np.nan
+    columns = ["signal", "plain_signal", "facing"]
+    signals = pd.DataFrame(list(contents.signals.values()), list(contents.signals), columns, np.int8)
     points = signals.reindex(node_ids, fill_value=0).reset_index(drop=True)
     points = points.assign(node_id=node_ids, lon=degrees[:, 0], lat=degrees[:, 1])
     return Ways(roads, points, np.searchsorted(way_ids, vertices[:, 0]), vertex_point)
-
-
-def _unpublished_nodes(file: osmium.io.File) -> dict[int, tuple[float, float]]:
-    """Editors give new nodes negative ids, which osmium's index does not hold."""
-    nodes: Any = osmium.FileProcessor(file, osmium.osm.NODE)
-    return {node.id: (node.lon, node.lat) for node in nodes if node.id < 0 and node.location.valid()}
-
-
-def _banned_turns(road_map: RoadMap, restrictions: list[Restriction]) -> tuple[np.ndarray, int]:
-    """The turns, and the number of restrictions on this map's roads that could not be expressed as turns."""
-    edges = road_map.edges
-    way_of, node_ids = edges.way_id.to_numpy(), road_map.nodes.node_id.to_numpy().astype(np.int64)
-    tails, heads = node_ids[edges.from_node], node_ids[edges.to_node]
-    vias = [node for restriction in restrictions for node in restriction.via_nodes]
-    arriving: dict[int | None, list[int]] = defaultdict(list)
-    leaving: dict[int | None, list[int]] = defaultdict(list)
-    for ends, at_node in ((heads, arriving), (tails, leaving)):
-        for edge in np.flatnonzero(np.isin(ends, vias)).tolist():
-            at_node[ends[edge]].append(edge)
-
-    known_ways, unapplied = set(way_of.tolist()), 0
-    banned: set[tuple[int, int]] = set()
-    for kind, from_ways, via_nodes, to_ways in restrictions:
-        if known_ways.isdisjoint(from_ways) or known_ways.isdisjoint(to_ways):
-            continue  # the turn is not on this map
-        via = via_nodes[0] if len(via_nodes) == 1 else None
-        entries = [edge for edge in arriving[via] if way_of[edge] in from_ways]
-        exits = [edge for edge in leaving[via] if way_of[edge] in to_ways]
-        # A two-way road that runs on through the node leaves it open which of its halves is meant.
-        clear = 0 < len(entries) <= len(from_ways) and 0 < len(exits) <= len(to_ways)
-        if not clear or not kind.startswith(("no_", "only_")):
-            unapplied += 1
-        elif not kind.endswith("_on_red"):
-            barred = exits if kind.startswith("no_") else [edge for edge in leaving[via] if edge not in exits]
-            banned.update((entry, edge) for entry in entries for edge in barred)
-    return np.array(sorted(banned), np.int32).reshape(-1, 2), unapplied

@@ -1,114 +1,105 @@
-"""Reading SUMO networks and their signal programs."""
+"""Reading SUMO networks."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from statistics import median_low
-from typing import Any, NamedTuple
-from xml.etree.ElementTree import Element, ParseError
+from typing import Any
+from xml.etree.ElementTree import Element
 
 import numpy as np
 import pandas as pd
 import shapely
-from defusedxml.ElementTree import iterparse
 from pyproj import Proj
 from pyproj.exceptions import ProjError
 
+from wcl_pipeline.config.network import Vehicle
 from wcl_pipeline.errors import InputError
-from wcl_pipeline.files.unpacking import unpacked
+from wcl_pipeline.network.formats.sumo_programs import Link, Programs
+from wcl_pipeline.network.formats.xml_files import DAMAGED, elements_at
 from wcl_pipeline.network.projection import Projection
-from wcl_pipeline.network.road_map import NO_SIGNAL, TRAFFIC_SIGNAL, RoadMap, projection_for
+from wcl_pipeline.network.road_map import NO_SIGNAL, TRAFFIC_SIGNAL, RoadMap, limit_vertices, projection_for
 
-_FLEET = {"passenger", "taxi", "bus"}
+_CLASSES = {"car": "passenger", "taxi": "taxi", "bus": "bus"}
+_ANY_FLEET = set(_CLASSES.values())
 _MINOR_TYPES = ("highway.service", "highway.living_street", "highway.track")
-_MAY_DRIVE = "GgsOo"  # green, turn on red, and a signal that is switched off
-_DAMAGED = (ParseError, LookupError, ValueError)
-
-Program = list[tuple[float, str]]  # each phase's seconds and state
-
-
-class _Link(NamedTuple):
-    program: str
-    place: int
-    straight: bool
+_RAILWAY_JUNCTIONS = ("rail_crossing", "rail_signal")
 
 
 @dataclass
 class _Net:
+    fleet: set[str]  # SUMO's vehicle classes
     location: dict[str, str] = field(default_factory=dict)
     edges: dict[str, dict[str, Any]] = field(default_factory=dict)
     junctions: dict[str, tuple[float, float]] = field(default_factory=dict)
-    programs: dict[str, Program] = field(default_factory=dict)
+    level_crossings: set[str] = field(default_factory=set)
+    programs: Programs = field(default_factory=Programs)
     turns: set[tuple[str, str]] = field(default_factory=set)
-    links: dict[str, list[_Link]] = field(default_factory=lambda: defaultdict(list))
+    links: dict[str, list[Link]] = field(default_factory=lambda: defaultdict(list))
 
 
-def read_sumo(path: Path, programs_path: Path | None, source: str) -> RoadMap:
+def read_sumo(path: Path, programs_path: Path | None, source: str, vehicle: Vehicle | None = None) -> RoadMap:
     """Edges also get sumo_lanes, sumo_length_m, sumo_start_m, sumo_end_m, cycle_s and red_s."""
     try:
-        net = _parse(path)
+        net = _parse(path, {_CLASSES[vehicle]} if vehicle else _ANY_FLEET, source)
         if not net.edges:
             raise InputError(f"{source}: it has no edges that cars, taxis or buses may use. Name a road network.")
-        warnings = _load_programs(net, programs_path) if programs_path else ()
-        return _road_map(net, source, warnings)
-    except _DAMAGED as error:
+        warnings = net.programs.load(programs_path) if programs_path else []
+        warnings += net.programs.warnings(programs_path.name if programs_path else source)
+        return _road_map(net, source, tuple(warnings))
+    except DAMAGED as error:
         raise InputError(f"{source}: it is damaged or cut short ({error!r}). Write it again with netconvert.") from None
 
 
-def _children(path: Path) -> Iterator[Element]:
-    """The root's children, each forgotten once it has been handled."""
-    depth, root = 0, None
-    with path.open("rb") as file:
-        for event, element in iterparse(file, events=("start", "end")):
-            root = element if root is None else root
-            depth += 1 if event == "start" else -1
-            if event == "end" and depth == 1:
-                yield element
-                root.clear()
-
-
-def _parse(path: Path) -> _Net:
-    net = _Net()
-    for element in _children(path):
+def _parse(path: Path, fleet: set[str], source: str) -> _Net:
+    net, vertices = _Net(fleet), 0
+    for element in elements_at(path, 1):
         given = element.attrib
         if element.tag == "location":
             net.location = dict(given)
         elif element.tag == "edge" and given.get("function", "normal") == "normal":
-            if edge := _edge(element):
+            if edge := _edge(element, fleet):
                 net.edges[given["id"]] = edge
+                vertices += max(len(edge["shape"]), 2)
+                limit_vertices(vertices, source)
         elif element.tag == "junction" and given.get("type") != "internal":
             net.junctions[given["id"]] = float(given["x"]), float(given["y"])
-        elif element.tag == "tlLogic":
-            net.programs[given["id"]] = _program(element)
-        elif element.tag == "connection" and given["from"] in net.edges:
-            _connect(net, given)
+            if given.get("type") in _RAILWAY_JUNCTIONS:
+                net.level_crossings.add(given["id"])
+        elif element.tag == "connection":
+            if given["from"] in net.edges:
+                _connect(net, given)
+        else:
+            net.programs.add(element)
     return net
 
 
 def _users(permissions: dict[str, str]) -> set[str]:
     allowed, barred = set(permissions.get("allow", "all").split()), set(permissions.get("disallow", "").split())
-    return set() if "all" in barred else (_FLEET if "all" in allowed else _FLEET & allowed) - barred
+    return set() if "all" in barred else (_ANY_FLEET if "all" in allowed else _ANY_FLEET & allowed) - barred
 
 
 def _points(shape: str) -> np.ndarray:
     return np.array([point.split(",")[:2] for point in shape.split()], float).reshape(-1, 2)
 
 
-def _edge(element: Element) -> dict[str, Any] | None:
+def _edge(element: Element, fleet: set[str]) -> dict[str, Any] | None:
     lanes = [(lane.attrib, users) for lane in element.findall("lane") if (users := _users(lane.attrib))]
     if not lanes:
         return None
-    car_lanes = [lane for lane, users in lanes if users != {"bus"}] or [lane for lane, _ in lanes]
-    middle = car_lanes[len(car_lanes) // 2]
+    plain_lanes = [lane for lane, users in lanes if users != {"bus"}] or [lane for lane, _ in lanes]
+    open_lanes = [lane for lane, users in lanes if users & fleet]
+    middle = plain_lanes[len(plain_lanes) // 2]
+    slow = element.get("type", "").startswith(_MINOR_TYPES)
+    for_cars = any("passenger" in users for _, users in lanes)
     return {
         "from": element.attrib["from"],
         "to": element.attrib["to"],
         "street": element.get("name", ""),
-        "minor": element.get("type", "").startswith(_MINOR_TYPES)
-        or all("passenger" not in users for _, users in lanes),
-        "open_lanes": {lane["index"] for lane, _ in lanes},
-        "sumo_lanes": [int(lane["index"]) for lane in car_lanes],
+        "minor": slow or not for_cars,
+        "avoided": (slow or not for_cars) if fleet == _ANY_FLEET else (slow and for_cars),
+        "plain_lanes": len(plain_lanes),
+        "lane_users": {lane["index"]: users for lane, users in lanes},
+        "sumo_lanes": [int(lane["index"]) for lane in (plain_lanes if fleet == _ANY_FLEET else open_lanes)],
         "sumo_length_m": float(middle["length"]),
         "lane_ends": _points(middle["shape"])[[0, -1]],
         "shape": _points(element.get("shape", "")),
@@ -117,45 +108,14 @@ def _edge(element: Element) -> dict[str, Any] | None:
 
 def _connect(net: _Net, given: dict[str, str]) -> None:
     leaving, joining = net.edges[given["from"]], net.edges.get(given["to"])
-    if given["fromLane"] not in leaving["open_lanes"] or not _users(given):
+    users, allowed = leaving["lane_users"].get(given["fromLane"]), _users(given)
+    if not users or not allowed:
         return
-    if joining and given["toLane"] in joining["open_lanes"]:
+    for_fleet = bool(users & net.fleet and allowed & net.fleet)
+    if for_fleet and joining and net.fleet & joining["lane_users"].get(given["toLane"], set()):
         net.turns.add((given["from"], given["to"]))
     if "tl" in given and int(given.get("linkIndex", -1)) >= 0:
-        net.links[given["from"]].append(_Link(given["tl"], int(given["linkIndex"]), given.get("dir") == "s"))
-
-
-def _program(element: Element) -> Program:
-    return [(float(phase.attrib["duration"]), phase.attrib["state"]) for phase in element.findall("phase")]
-
-
-def _load_programs(net: _Net, path: Path) -> tuple[str, ...]:
-    """As in SUMO, the program that is loaded last runs."""
-    with unpacked(path) as files:
-        try:
-            found = {e.attrib["id"]: _program(e) for file in files for e in _children(file) if e.tag == "tlLogic"}
-        except _DAMAGED as error:
-            raise InputError(
-                f"{path}: it is not readable SUMO XML ({error!r}). Check network.signal_programs."
-            ) from None
-    unknown = sorted(found.keys() - net.programs.keys())
-    if len(unknown) == len(found):
-        raise InputError(f"{path}: it has no <tlLogic> for any signal of the network. Check network.signal_programs.")
-    net.programs.update({name: program for name, program in found.items() if program})  # no phases: only an offset
-    if unknown:
-        return (f"{path.name}: {len(unknown):,} programs, such as {unknown[0]}, are for signals not in the network.",)
-    return ()
-
-
-def _timing(links: list[_Link], programs: dict[str, Program]) -> tuple[float, float]:
-    """The cycle, and the red of the traffic that goes straight on (or of the turns, where none does)."""
-    links = [link for link in links if link.straight] or links
-    program = programs.get(links[0].program) if links else None
-    if not program or any(link.place >= len(state) for link in links for _, state in program):
-        return np.nan, np.nan
-    cycle_s = sum(seconds for seconds, _ in program)
-    red_s = median_low(sum(s for s, state in program if state[link.place] not in _MAY_DRIVE) for link in links)
-    return (cycle_s, red_s) if 0 < red_s < cycle_s else (np.nan, np.nan)
+        net.links[given["from"]].append(Link(given["tl"], int(given["linkIndex"]), given.get("dir") == "s", for_fleet))
 
 
 def _to_degrees(net: _Net, xy: np.ndarray, source: str) -> tuple[np.ndarray, np.ndarray]:
@@ -186,8 +146,10 @@ def _road_map(net: _Net, source: str, warnings: tuple[str, ...]) -> RoadMap:
         shapely.line_locate_point(lines, shapely.points(lane_ends[:, side]), normalized=True) for side in (0, 1)
     )
     lines = shapely.transform(lines, to_metres)
-    timings = np.array([_timing(net.links.get(edge_id, []), net.programs) for edge_id in given.index])
-    edges = given[["street", "minor", "sumo_lanes", "sumo_length_m"]].reset_index(names="edge_id")
+    timings = np.array([net.programs.timing(net.links.get(edge_id, [])) for edge_id in given.index])
+    edges = given[["street", "minor", "avoided", "plain_lanes", "sumo_lanes", "sumo_length_m"]].reset_index(
+        names="edge_id"
+    )
     edges = edges.assign(
         from_node=from_node,
         to_node=to_node,
@@ -195,7 +157,7 @@ def _road_map(net: _Net, source: str, warnings: tuple[str, ...]) -> RoadMap:
         lanes_assumed=False,
         off_ground=False,
         grade=0,
-        faces_signal=edges.edge_id.isin(list(net.links)),
+        faces_signal=edges.edge_id.isin(list(net.links)) & ~given["to"].isin(net.level_crossings).to_numpy(),
         geometry=lines,
         sumo_start_m=np.nan_to_num(np.minimum(start, end)) * shapely.length(lines),
         sumo_end_m=np.nan_to_num(end) * shapely.length(lines),

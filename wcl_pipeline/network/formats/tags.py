@@ -1,126 +1,129 @@
-"""What OpenStreetMap's tags say about a road: who may drive it, which way, and in how many lanes."""
+"""From OpenStreetMap's tags to the road that a fleet has, and to signals.
 
-import re
-from collections.abc import Mapping
+Users' lists and pruned days hold edge and approach ids, so ids rest on the *plain* map: the roads, directions, lane
+counts and signals that the simplest tags give, for any vehicle at any hour. Finer tags then open or close parts of it.
+"""
+
 from functools import lru_cache
 from typing import NamedTuple
 
+from wcl_pipeline.config.network import Vehicle
+from wcl_pipeline.network.formats import access, lane_counts
+from wcl_pipeline.network.formats.access import ACCESS_KEYS, NO, SERVICE_KEYS, Tags, Use
+from wcl_pipeline.network.formats.lane_counts import MAIN_ROADS, count_of
 from wcl_pipeline.network.road_map import CROSSING_SIGNAL, NO_SIGNAL, TRAFFIC_SIGNAL
 
-Tags = Mapping[str, str]
-
-MAX_LANES = 12
-_MAIN = {"motorway", "trunk", "primary", "secondary"}
-_STREETS = {*_MAIN, "tertiary", "unclassified", "residential", "road"} | {f"{c}_link" for c in (*_MAIN, "tertiary")}
+_LINKS = {f"{kind}_link" for kind in (*MAIN_ROADS, "tertiary")}
+_STREETS = {*MAIN_ROADS, *_LINKS, "tertiary", "unclassified", "residential", "road"}
 _GRADES = {"tertiary": 1, "secondary": 2, "primary": 3, "trunk": 4, "motorway": 4}
-_MINOR = {"service", "living_street", "busway", "bus_guideway"}
-_CLOSED_UNLESS_TAGGED = {"pedestrian", "track"}
-NOT_FOR_CARS = {
-    *("footway", "path", "cycleway", "steps", "bridleway", "corridor", "platform", "elevator", "raceway", "escape"),
-    *("construction", "proposed", "planned", "abandoned", "disused", "razed", "rest_area", "services", "bus_stop"),
-}
-HIGHWAYS = _STREETS | _MINOR | _CLOSED_UNLESS_TAGGED
+HIGHWAYS = _STREETS | access.SLOW_ROADS | access.BUSWAYS | access.CLOSED_UNLESS_TAGGED
 
-# From the most specific tag to the least; the first that is present decides.
-_CAR = ("motorcar", "motor_vehicle", "vehicle", "access")
-_TAXI = ("taxi", "psv", *_CAR)
-_BUS = ("bus", "psv", "motor_vehicle", "vehicle", "access")
-_BARRED = {"no", "agricultural", "forestry", "emergency", "military"}
-_NO_THROUGH_TRAFFIC = {"private", "destination", "customers", "delivery", "permit", "residents", "psv", "bus", "taxi"}
-_NEVER_RED = {"blinker", "emergency", "continuous_green"}
-_YES, _NO = ("yes", "true", "1"), ("no", "false", "0")
+_LEVEL_KEYS = ("bridge", "tunnel", "layer")
+_ROAD_KEYS = {
+    *("highway", "area", "service", "junction", "oneway", "lanes", "turn", "busway", *_LEVEL_KEYS),
+    *(key for keys in ACCESS_KEYS.values() for key in keys),
+}
+_NEVER_RED = {"blinker", "emergency", "blink_mode", "bus_priority", "tram_priority", "bridge", "no"}
+_NOT_ON_PLAIN_MAP = {"blinker", "emergency", "continuous_green"}
+
+
+class Side(NamedTuple):
+    """One direction of a road."""
+
+    lanes: int = 0  # that the fleet may use
+    avoided: bool = True  # open to the fleet, but no way through for it
+    plain_lanes: int = 0  # 0 if this direction is not on the plain map
+    minor: bool = True  # on the plain map
 
 
 class Road(NamedTuple):
-    """A way's lanes in the direction that it is drawn, and against it. No lanes means no traffic."""
-
-    street: str
-    forward_lanes: int
-    backward_lanes: int
-    forward_minor: bool
-    backward_minor: bool
-    lanes_assumed: bool
-    lanes_unclear: bool
-    off_ground: bool
+    street: str = ""
+    forward: Side = Side()  # as the way is drawn
+    backward: Side = Side()
+    lanes_assumed: bool = False
+    lanes_unclear: bool = False
+    part_time: bool = False
+    off_ground: bool = False
     grade: int = 0  # higher for a bigger class of road
 
 
-def road_of(tags: Tags) -> Road | None:
-    """The road that these tags describe, or None if no car, taxi or bus may use it."""
-    highway = tags.get("highway", "")
-    if highway not in HIGHWAYS or tags.get("area") == "yes" or tags.get("service") == "emergency_access":
-        return None
-    car, taxi, bus = (_access(tags, keys, highway in _CLOSED_UNLESS_TAGGED) for keys in (_CAR, _TAXI, _BUS))
-    if {car, taxi, bus} <= _BARRED:
-        return None
-    minor = highway not in _STREETS or car in _BARRED or car in _NO_THROUGH_TRAFFIC
-    forward, backward = _directions(tags)
-    ahead, assumed = _lanes(tags, "forward", "backward", forward and backward)
-    behind, assumed_behind = _lanes(tags, "backward", "forward", forward and backward)
-    contraflow_lanes = int(_has_contraflow(tags))
-    return Road(
-        street=tags.get("name") or tags.get("ref", ""),
-        forward_lanes=ahead if forward else contraflow_lanes,
-        backward_lanes=behind if backward else contraflow_lanes,
-        forward_minor=minor or not forward,
-        backward_minor=minor or not backward,
-        lanes_assumed=(forward and assumed) or (backward and assumed_behind),
-        lanes_unclear="lanes" in tags and str(_count(tags["lanes"])) != tags["lanes"].strip(),
-        off_ground=any(tags.get(key, "no") not in (*_NO, "building_passage") for key in ("bridge", "tunnel", "layer")),
-        grade=_GRADES.get(highway, 0),
-    )
+@lru_cache(maxsize=4096)
+def is_road_key(key: str) -> bool:
+    return key.partition(":")[0] in _ROAD_KEYS
+
+
+def road_of(tags: Tags, vehicle: Vehicle | None = None) -> Road | None:
+    """The road that these tags describe; None if it is neither on the plain map nor open to the fleet."""
+    road = _unnamed_road(tuple(tag for tag in tags.items() if is_road_key(tag[0])), vehicle)
+    return road and Road(tags.get("name") or tags.get("ref", ""), *road[1:])
 
 
 def signal_of(tags: Tags) -> int:
-    """Whether a node stops traffic with a red light, and whether that is for people on foot only."""
-    if tags.get("traffic_signals") in _NEVER_RED:
-        return NO_SIGNAL
+    """Whether a node stops traffic with a red light day in, day out, and whether that is for people on foot only."""
+    kind = _marked_signal(tags)
+    return NO_SIGNAL if kind and _NEVER_RED.issuperset(tags.get("traffic_signals", "").split(";")) else kind
+
+
+def is_plain_signal(tags: Tags) -> bool:
+    """Whether the plain map cuts its roads at this node."""
+    return tags.get("traffic_signals") not in _NOT_ON_PLAIN_MAP and _marked_signal(tags) != NO_SIGNAL
+
+
+def _marked_signal(tags: Tags) -> int:
     if "traffic_signals" in tags.get("highway", ""):
         return TRAFFIC_SIGNAL
     signalled = tags.get("crossing") in ("traffic_signals", "pelican", "toucan")
     return CROSSING_SIGNAL if signalled or tags.get("crossing:signals") == "yes" else NO_SIGNAL
 
 
-def _access(tags: Tags, keys: tuple[str, ...], closed: bool) -> str:
-    if closed:  # access=yes on a pedestrian street speaks of people on foot
-        return next((tags[key] for key in keys[:-1] if key in tags), "no")
-    return next((tags[key] for key in keys if key in tags), "yes")
+@lru_cache(maxsize=2**14)
+def _unnamed_road(pairs: tuple[tuple[str, str], ...], vehicle: Vehicle | None) -> Road | None:
+    tags = {key: value.strip().lower() for key, value in pairs}
+    highway = tags.get("highway", "")
+    if highway not in HIGHWAYS or tags.get("area") == "yes" or tags.get("service") == "emergency_access":
+        return None
+    sides, assumed, part_time = zip(*(_side(tags, vehicle, way) for way in ("forward", "backward")), strict=True)
+    if not any(side.lanes or side.plain_lanes for side in sides):
+        return None
+    return Road(
+        forward=sides[0],
+        backward=sides[1],
+        lanes_assumed=any(assumed),
+        lanes_unclear="lanes" in tags and str(count_of(tags["lanes"])) != tags["lanes"],
+        part_time=any(part_time),
+        off_ground=any(tags.get(key, "no") not in (*NO, "building_passage") for key in _LEVEL_KEYS),
+        grade=_GRADES.get(highway, 0),
+    )
 
 
-def _directions(tags: Tags) -> tuple[bool, bool]:
-    oneway = tags.get("oneway:motor_vehicle") or tags.get("oneway")
-    if oneway in ("-1", "reverse"):
-        return False, True
-    if oneway in (*_NO, "reversible", "alternating"):
-        return True, True
-    implied = tags["highway"] in ("motorway", "motorway_link") or tags.get("junction") in ("roundabout", "circular")
-    return True, not (oneway in _YES or implied)
+def _side(tags: Tags, vehicle: Vehicle | None, direction: str) -> tuple[Side, bool, bool]:
+    """Also whether its lanes are assumed, and whether it is open only at times."""
+    plain = _plain_side(tags, direction)
+    rights = {each: access.access_of(tags, each, direction) for each in ([vehicle] if vehicle else ACCESS_KEYS)}
+    users = [each for each, right in rights.items() if right.use]
+    if not users:
+        return plain, False, False
+    directions = access.plain_directions(tags)
+    if direction in directions:
+        counted = [each for each in users if each != "bus"] or users
+        lanes, assumed = max(lane_counts.usable_lanes(tags, each, direction, len(directions) == 2) for each in counted)
+    else:
+        lanes, assumed = lane_counts.contraflow_lanes(tags, direction) or 1, False
+    side = plain._replace(lanes=lanes, avoided=rights[vehicle or "car"].use != Use.THROUGH)
+    return side, assumed, all(rights[each].part_time for each in users)
 
 
-def _has_contraflow(tags: Tags) -> bool:
-    exempt = any(tags.get(key) == "no" for key in ("oneway:psv", "oneway:bus", "oneway:taxi"))
-    return exempt or any(tags.get(key) == "opposite_lane" for key in ("busway", "busway:left", "busway:right"))
-
-
-@lru_cache(maxsize=1024)
-def _count(text: str | None) -> int | None:
-    """The smallest of the counts in a value such as `2;3`: those lanes run the whole length."""
-    counts = [int(float(number)) for number in re.findall(r"-?[0-9]{1,6}(?:\.[0-9]+)?", text)] if text else []
-    return min((count for count in counts if 1 <= count <= 2 * MAX_LANES), default=None)
-
-
-def _lanes(tags: Tags, direction: str, opposite: str, two_way: bool) -> tuple[int, bool]:
-    """Lanes in one direction, and whether that is an assumption."""
-    lanes, total = _count(tags.get(f"lanes:{direction}")), _count(tags.get("lanes"))
-    if lanes is None and total is not None:
-        lanes = total
-        if two_way:
-            total -= _count(tags.get("lanes:both_ways")) or 0
-            other = _count(tags.get(f"lanes:{opposite}"))
-            lanes = total - other if other else total // 2
-    if lanes is None and (arrows := tags.get(f"turn:lanes:{direction}" if two_way else "turn:lanes")):
-        lanes = arrows.count("|") + 1
-    if lanes is None:
-        wide = tags["highway"] in _MAIN and not (two_way and tags["highway"] == "secondary")
-        return (2 if wide else 1), True
-    return min(max(lanes, 1), MAX_LANES), False
+def _plain_side(tags: Tags, direction: str) -> Side:
+    closed = tags["highway"] in access.CLOSED_UNLESS_TAGGED
+    car, taxi, bus = (
+        next((tags[key] for key in keys[: -1 if closed else None] if key in tags), "no" if closed else "yes")
+        for keys in ACCESS_KEYS.values()
+    )
+    if {car, taxi, bus} <= access.BARRED:
+        return Side()
+    directions = access.plain_directions(tags)
+    if direction not in directions:
+        exempt = any(tags.get(f"oneway:{key}") == "no" for key in SERVICE_KEYS)
+        return Side(plain_lanes=int(exempt or access.has_opposite_busway(tags)))
+    minor = tags["highway"] not in _STREETS or car in {*access.BARRED, *access.NO_THROUGH_TRAFFIC, *SERVICE_KEYS}
+    return Side(plain_lanes=lane_counts.plain_lanes(tags, direction, len(directions) == 2)[0], minor=minor)
