@@ -7,3 +7,7 @@ class WclError(Exception):
 
 class InputError(WclError):
     """Bad input or configuration. The command exits 2."""
+
+
+class SetupError(InputError):
+    """Something that the settings name is absent or unfit, while the data may be sound. Nothing is withdrawn for it."""

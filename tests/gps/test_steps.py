@@ -14,6 +14,7 @@ from wcl_pipeline.errors import InputError
 from wcl_pipeline.files import delimited
 from wcl_pipeline.gps import cleaning
 from wcl_pipeline.steps import files
+from wcl_pipeline.steps.listing import read_listing
 from wcl_pipeline.storage.store import read_files
 
 DAY = "2025-04-27"
@@ -132,8 +133,8 @@ def test_shards_hold_whole_vehicles_whatever_the_threads_and_blocks(study, along
 
 def test_a_late_file_changes_only_its_own_day_and_is_the_only_one_parsed(study, along):
     store = build(study, first=along(), second=along(start="2025-04-28 08:00:00"))
-    before, parsed = files.day_inputs(store), {path: path.stat().st_mtime_ns for path in store.root.glob("parsed/*/*")}
-    after = files.day_inputs(build(study, late=along("B")))
+    before, parsed = read_listing(store).days, {path: path.stat().st_mtime_ns for path in store.root.glob("parsed/*/*")}
+    after = read_listing(build(study, late=along("B"))).days
     assert [day for day in after if after[day] != before[day]] == [DAY]
     assert all(path.stat().st_mtime_ns == written for path, written in parsed.items())
     assert figures(store, "gps_points")["vehicles"] == 2

@@ -1,8 +1,10 @@
-"""The `[schedule]` table."""
+"""The `[schedule]` and `[quality]` tables."""
+
+from pathlib import Path
 
 from pydantic import Field
 
-from wcl_pipeline.config.base import Settings
+from wcl_pipeline.config.base import InputPath, Settings
 
 
 class ScheduleSettings(Settings):
@@ -12,3 +14,13 @@ class ScheduleSettings(Settings):
     settle_s: float = Field(
         60, ge=0, description="How long the files must stay as they are before `wcl ui` reads them."
     )
+
+
+class QualitySettings(Settings):
+    suites: dict[str, InputPath | tuple[InputPath, ...]] = Field(
+        {}, description="Your own Great Expectations suites: for a table's name, a JSON file or a list of them."
+    )
+
+    def suites_of(self, table: str) -> tuple[Path, ...]:
+        named = self.suites.get(table, ())
+        return named if isinstance(named, tuple) else (named,)

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, replace
 
 from wcl_pipeline.config import Config
 from wcl_pipeline.engine.versions import Versions
-from wcl_pipeline.steps.files import gps_paths
+from wcl_pipeline.steps.listing import gps_paths
 from wcl_pipeline.storage.fingerprints import chosen_settings, digest, file_parts, paths_in, stamps
 from wcl_pipeline.storage.store import Store, read_json, write_whole
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from wcl_pipeline.bundled import bundled
 from wcl_pipeline.config import Config
-from wcl_pipeline.steps import files
 from wcl_pipeline.steps.catalog import GATE, PRODUCER, Step, grain_of, steps_of
+from wcl_pipeline.steps.listing import read_listing
 from wcl_pipeline.steps.work import Day
 from wcl_pipeline.storage.fingerprints import chosen_settings, digest, file_digest, with_contents
 from wcl_pipeline.storage.store import Failure, Store
@@ -40,11 +40,11 @@ class Versions:
     def day_inputs(self) -> dict[str, str]:
         if self.record("gps_files", None) is None:
             return {}
-        return {str(day): fingerprint for day, fingerprint in sorted(files.day_inputs(self.store).items())}
+        return {day: listed.fingerprint for day, listed in read_listing(self.store).days.items()}
 
     @cached_property
     def file_errors(self) -> list[str]:
-        return files.file_errors(self.store) if self.record("gps_files", None) else []
+        return list(read_listing(self.store).errors) if self.record("gps_files", None) else []
 
     @property
     def months(self) -> list[str]:

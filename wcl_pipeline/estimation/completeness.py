@@ -19,6 +19,7 @@ def judge_days(
     timezone: str,
     excluded: Collection[str] = (),
     failed: Collection[str] = (),
+    other_map: Collection[str] = (),
 ) -> pd.DataFrame:
     """A row for every day of the calendar month. `counts` has the `point_counts` of each finished day."""
     calendar = pd.period_range(f"{month}-01", periods=pd.Period(month).days_in_month, freq="D").astype(str)
@@ -34,6 +35,7 @@ def judge_days(
     rules = {
         "excluded": days.day.isin(list(excluded)),
         "failed": days.day.isin(list(failed)),
+        "other map": days.day.isin(list(other_map)),
         NO_DATA: days.rows_read == 0,
         "no usable rows": days.points == 0,
         "too few points": days.share_of_median < FEWEST_POINTS,

@@ -16,6 +16,7 @@ from wcl_pipeline.gps.records import SEGMENT
 
 # A segment, with its file and the day on which it is counted.
 PLACED = np.dtype([*SEGMENT.descr, ("file", "<i4"), ("home", "<i4")])
+MARGIN_MARK = "-"  # In a fingerprint, it follows the part that stands for the end of the day before.
 UNDATED = (Reason.MALFORMED_ROW, Reason.UNUSABLE_TIME, Reason.NONEXISTENT_TIME)
 
 
@@ -68,8 +69,10 @@ def fingerprint(segments: np.ndarray, day: int, names: Sequence[Sequence[str]]) 
         (names[file][table], row_day, reason, int(group["lines"].sum()))
         for (file, table, row_day, reason), group in groups(segments[own], "file", "table", "day", "reason")
     ]
-    margins = [(key, int(group["content"].sum())) for key, group in groups(segments[~own], "day")]
-    return hashlib.sha256(ascii([sorted(facts), margins]).encode()).hexdigest()[:24]
+    margins = [(key[0], int(group["content"].sum())) for key, group in groups(segments[~own], "day")]
+    eve, rest = [margin for margin in margins if margin[0] < day], [margin for margin in margins if margin[0] > day]
+    parts = [*([eve] if eve else []), [sorted(facts), rest]]
+    return MARGIN_MARK.join(hashlib.sha256(ascii(part).encode()).hexdigest()[:24] for part in parts)
 
 
 def groups(segments: np.ndarray, *fields: str) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:

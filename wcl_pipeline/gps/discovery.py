@@ -33,6 +33,11 @@ def is_litter(path: PurePath) -> bool:
     )
 
 
+def folders_exist(settings: GpsSettings) -> bool:
+    """Whether the patterns start from folders that are there, as they do not after a typo or without their disk."""
+    return all(_fixed_folder(pattern).is_dir() for pattern in settings.files)
+
+
 def is_output(folder: Path) -> bool:
     return os.path.exists(folder / MARKER)  # noqa: PTH110 - unlike Path.exists, it accepts a forbidden folder
 

@@ -1,7 +1,7 @@
 """Every step, declared once. Versions, runs, assets and lineage are all drawn from this list."""
 
 from wcl_pipeline.errors import InputError
-from wcl_pipeline.steps import files, month_days
+from wcl_pipeline.steps import listing, month_days
 from wcl_pipeline.steps.declaration import Grain, Past, Step
 from wcl_pipeline.storage.store import is_day
 
@@ -33,7 +33,7 @@ _ONCE = (
         reads=("road_network",),
         settings=_GPS,
         raw="raw_gps",
-        circumstances=files.circumstances,
+        circumstances=listing.circumstances,
     ),
     Step(
         "maps",
@@ -97,7 +97,8 @@ _DAILY = (
         "daily",
         "demand",
         version=1,
-        reads=("matched_traces", "edge_regions", "regions"),
+        reads=("matched_traces", "edge_traffic", "edge_regions", "regions"),
+        when_pruned="daily_region_lengths",
     ),
     Step(
         "daily",
@@ -119,7 +120,7 @@ _MONTHLY = (
         "monthly",
         "demand",
         version=1,
-        reads=("point_counts",),
+        reads=("point_counts", "hourly_flows", "approaches"),
         settings=("timezone",),
         by_content=True,
         circumstances=month_days.circumstances,

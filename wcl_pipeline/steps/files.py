@@ -1,6 +1,7 @@
-"""The step that parses each raw GPS file once, and what later steps ask of its manifest."""
+"""The step that parses each raw GPS file once, and where later steps find what it parsed."""
 
 import json
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import date
 from pathlib import Path
@@ -11,18 +12,18 @@ import pandas as pd
 from filelock import FileLock
 
 from wcl_pipeline.config import Config
-from wcl_pipeline.errors import InputError
+from wcl_pipeline.errors import InputError, SetupError
 from wcl_pipeline.gps.columns.dates import day_text
-from wcl_pipeline.gps.discovery import list_files, short_name
+from wcl_pipeline.gps.discovery import folders_exist, short_name
+from wcl_pipeline.steps.listing import TABLE, gps_paths
 from wcl_pipeline.steps.work import Work
-from wcl_pipeline.storage.fingerprints import stamps
+from wcl_pipeline.storage.pruned import read_pruned
 from wcl_pipeline.storage.store import Store
 
 # The readers bring numba with them, which a run with nothing to do should not wait for.
 if TYPE_CHECKING:
     from wcl_pipeline.gps.collection import Collection
 
-TABLE = "gps_files"
 _MANIFEST = {
     "file": "str", "day": "str", "status": "str", "rows": "int64", "rejected": "int64", "fingerprint": "str",
     "error": "str",
@@ -42,6 +43,10 @@ def gps_files(work: Work) -> None:
     from wcl_pipeline.network.stored import load_network
 
     config, root = work.config, cache_root(work.store)
+    if _all_were_deleted(work):
+        work.warn(TABLE, "No file matches gps.files, so only archived days count.")
+        _write_manifest(work, _manifest([]), files=0, unreadable=0)
+        return
     paths = collection.find_files(config.gps)
     with _lock(root):
         found = collection.collect(paths, config.gps, config.timezone, root, config)
@@ -58,45 +63,42 @@ def gps_files(work: Work) -> None:
     work.warn(TABLE, *found.check_fit(fit.Roads(load_network(work.store))))
     manifest = _write_index(found, config, work.out(TABLE) / "index")
     sample[sample.gap_s <= 120].drop(columns="gap_s").to_parquet(work.out(TABLE) / "index" / "sample.pq", index=False)
-    work.write(
-        TABLE,
-        manifest,
-        files=len(paths),
-        unreadable=len(errors),
-        days=len(found.calendar.days),
-        read=int(manifest.rows.sum()),
-        first_day=day_text(found.calendar.days[0]),
-        last_day=day_text(found.calendar.days[-1]),
-    )
+    _write_manifest(work, manifest, files=len(paths), unreadable=len(errors))
 
 
-def circumstances(config: Config, _store: Store, _key: str | None) -> object:
-    return stamps(gps_paths(config))
+def _all_were_deleted(work: Work) -> bool:
+    """As opposed to a mistyped pattern or a disk that is not mounted, which are errors."""
+    if not work.store.keys("gps_points") or any(Path(file.path).exists() for file in parsed_files(work.store)):
+        return False
+    return folders_exist(work.config.gps) and not gps_paths(work.config)
 
 
-def gps_paths(config: Config) -> list[Path]:
-    try:
-        return list_files(config.gps)
-    except InputError:
-        return []  # The step that reads them gives the message.
+def _write_manifest(work: Work, found: pd.DataFrame, **figures: int) -> None:
+    from wcl_pipeline.gps.retention import READ, carry_over
 
-
-def day_inputs(store: Store) -> dict[str, str]:
-    """The days that have rows, each with a fingerprint of all that its `gps_points` will read."""
-    if not store.files(TABLE):
-        return {}
-    days = store.read(TABLE, columns=["day", "fingerprint"]).dropna().drop_duplicates().sort_values("day")
-    return dict(zip(days.day, days.fingerprint, strict=True))
-
-
-def file_errors(store: Store) -> list[str]:
-    """For each file that could not be read, a message with its name, the cause and the cure."""
-    return store.read(TABLE, columns=["error"]).error.dropna().tolist() if store.files(TABLE) else []
+    store, pruned = work.store, read_pruned(work.store)
+    made = {day: (store.record("gps_points", day) or {})["figures"]["read"] for day in store.keys("gps_points")}
+    before = store.read(TABLE) if store.files(TABLE) else _manifest([])
+    manifest = carry_over(before, found, made, pruned.days, pruned.forgotten)
+    read = manifest[manifest.status == READ]
+    if len(unused := found[(found.status == READ) & ~found.day.isin(read.day)]):
+        work.warn(
+            TABLE,
+            f"{unused.rows.sum():,} rows in the GPS files are not used: their days, {unused.day.min()} to "
+            f"{unused.day.max()}, are archived or pruned. Delete those rows. An archived day is read again once it has "
+            "as many rows as it had.",
+        )
+    days = sorted(manifest.day.dropna().unique())
+    span = {"first_day": days[0], "last_day": days[-1]} if days else {}
+    manifest = manifest.sort_values(["file", "day"], ignore_index=True)
+    work.write(TABLE, manifest, **figures, days=len(days), read=int(read.rows.sum()), **span)
 
 
 def sample_points(store: Store) -> pd.DataFrame:
     """At most 640,000 clean fixes: `lon`, `lat`, and `speed_mps` in a straight line from the vehicle's last fix."""
-    return pd.read_parquet(store.folder(TABLE) / "index" / "sample.pq")
+    if not (path := store.folder(TABLE) / "index" / "sample.pq").exists():
+        raise SetupError("regions.clusters: no GPS file is left to draw regions from. Add some, or set regions.file.")
+    return pd.read_parquet(path)
 
 
 def cache_root(store: Store) -> Path:
@@ -123,11 +125,11 @@ def restore(file: ParsedFile, store: Store, config: Config) -> Path:
     root = cache_root(store)
     if (root / file.key).is_dir():
         return root / file.key
-    with _lock(root):
-        parsed = cache.parse_once(Path(file.path), config.gps, config.timezone, root, config.thread_count)
-    if parsed.folder.name != file.key:
-        raise InputError(f"{file.path}: it changed after it was listed. Run again, with --force if this persists.")
-    return parsed.folder
+    with _lock(root), suppress(InputError):
+        cache.parse_once(Path(file.path), config.gps, config.timezone, root, config.thread_count)
+    if not (root / file.key).is_dir():
+        raise SetupError(f"{file.path}: it changed after it was listed. Run again, with --force if this persists.")
+    return root / file.key
 
 
 def _lock(root: Path) -> FileLock:
@@ -160,4 +162,8 @@ def _write_index(found: "Collection", config: Config, folder: Path) -> pd.DataFr
     rows += [(name, None, "empty", 0, 0, None, None) for name in empty]
     for path, error in found.errors.items():
         rows.append((short_name(path, config.gps), None, "unreadable", 0, 0, None, error))
-    return pd.DataFrame(rows, columns=list(_MANIFEST)).astype(_MANIFEST).sort_values(["file", "day"], ignore_index=True)
+    return _manifest(rows)
+
+
+def _manifest(rows: list[tuple]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=list(_MANIFEST)).astype(_MANIFEST)

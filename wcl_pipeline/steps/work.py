@@ -1,5 +1,6 @@
 """What a step is handed: the settings, the finished tables, and a place to write aside."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -63,7 +64,7 @@ class Work:
 
     def measure(self, **numbers: float) -> None:
         """What the check that is running found. The UI plots each number over the partitions."""
-        self.measures.update({name: float(number) for name, number in numbers.items() if pd.notna(number)})
+        self.measures.update({name: float(number) for name, number in numbers.items() if math.isfinite(number)})
 
     def days(self, month: str | None = None) -> list[str]:
         """The days that count, of this month or of an earlier one."""

@@ -15,6 +15,7 @@ FAR_FOR_A_REGION = 3
 def has_usable_day(work: Work) -> str | None:
     """At least one day of the month counts."""
     days = work.staged("month_days")
+    work.measure(days_used=days.used.sum())
     if not days.used.any():
         return (
             f"No day of the month is usable: {days_left_out(days)}. "
@@ -28,6 +29,7 @@ def days_near_usual_level(work: Work) -> str | None:
     """No day that counts has over twice, or under half, the month's median number of matched points."""
     days = work.staged("month_days").query("used")
     level = days.matched / days.matched.median()
+    work.measure(lowest_over_median=level.min(), highest_over_median=level.max())
     if len(far := level[is_far(level, FAR_FOR_A_DAY)]):
         named = listed(f"{days.day[row]} ({share:.0%})" for row, share in far.items())
         return (
@@ -44,6 +46,7 @@ def regions_near_usual_level(work: Work) -> str | None:
     lengths = pd.DataFrame(days).T
     large = lengths.loc[:, (lengths.sum() >= SMALL_REGION * lengths.sum().sum()) & (lengths.median() > 0)]
     level = (large / large.median()).stack()
+    work.measure(lowest_over_median=level.min(), highest_over_median=level.max())
     if len(far := level[is_far(level, FAR_FOR_A_REGION)]):
         named = listed(f"{region} on {day} ({share:.0%})" for (day, region), share in far.items())
         return (

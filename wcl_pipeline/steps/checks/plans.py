@@ -16,6 +16,7 @@ def sites_fit_their_roads(work: Work) -> str | None:
     room = work.store.read("stop_lines", work.key, ["approach_id", "room_m"]).set_index("approach_id").room_m
     sites = work.staged("deployments").query("not built")
     fits = (sites.length_m <= room.reindex(sites.approach_id).to_numpy() + 0.1) & (sites.lanes_equipped <= sites.lanes)
+    work.measure(sites=len(sites), too_large=(~fits).sum())
     if not fits.all():
         return f"These sites do not fit their roads: {listed(sites.approach_id[~fits])}. {REPORT_IT}"
     return None
@@ -37,7 +38,9 @@ def demand_near_earlier_month(work: Work) -> str | None:
     regions = work.staged("plan_changes").query("change == 'demand'").set_index("region")
     demand = regions[["demand_kwh_before", "demand_kwh_after"]].dropna()
     large = demand[(demand >= SMALL_REGION * demand.sum()).any(axis="columns")]
-    far = large[is_far(large.demand_kwh_after / large.demand_kwh_before, FAR_FOR_A_MONTH)]
+    ratio = large.demand_kwh_after / large.demand_kwh_before
+    work.measure(lowest_ratio=ratio.min(), highest_ratio=ratio.max())
+    far = large[is_far(ratio, FAR_FOR_A_MONTH)]
     if len(far):
         named = listed(f"{region} ({before:,.0f} to {after:,.0f})" for region, before, after in far.itertuples())
         return (
@@ -57,6 +60,7 @@ def results_match_the_plan(work: Work) -> str | None:
     rows = read_csv(folder / "deployment.csv", ["approach_id"])
     drawn = json.loads((folder / "deployment.geojson").read_bytes())["features"]
     cost = json.loads((folder / "summary.json").read_bytes())["cost"]
+    work.measure(sites=len(planned), cost=cost)
     if not len(planned) == len(rows) == len(drawn) or abs(cost - planned.cost.sum()) > 1 + 0.001 * cost:
         return (
             f"The plan has {len(planned):,} sites for {planned.cost.sum():,.0f}, but the results list {len(rows):,}, "
