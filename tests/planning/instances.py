@@ -5,7 +5,7 @@ import pandas as pd
 
 from wcl_pipeline.config import PlanSettings
 from wcl_pipeline.planning.curves import Curves
-from wcl_pipeline.planning.formulation.problem import pose
+from wcl_pipeline.planning.formulation.problem import make_problem
 
 CONSUMPTION = 0.2
 
@@ -50,7 +50,9 @@ def built(*rows):
 
 def posed(listed, demand, neighbours=None, supply=None, **settings):
     neighbours = reach() if neighbours is None else neighbours
-    return pose(listed, demand, neighbours, PlanSettings(**settings), None if supply is None else Curves(supply))
+    return make_problem(
+        listed, demand, neighbours, PlanSettings(**settings), None if supply is None else Curves(supply)
+    )
 
 
 def drawn(seed, count=4, region_count=2, scale=1.0):

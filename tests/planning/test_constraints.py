@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 from tests.planning.instances import candidate, candidates, curves, posed, reach, regions
-from wcl_pipeline.planning.formulation import model
+from wcl_pipeline.planning.formulation import paper_model as model
 from wcl_pipeline.planning.formulation.program import Limits, compile_model
 from wcl_pipeline.planning.solvers.milp import branch
 from wcl_pipeline.planning.solvers.rounding import rounded_start

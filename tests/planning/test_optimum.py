@@ -10,9 +10,9 @@ from pytest import approx
 from tests.planning.enumeration import Enumeration
 from tests.planning.instances import drawn, posed
 from wcl_pipeline import plan_lanes
-from wcl_pipeline.planning.formulation.model import CITY_RULES, city_model
+from wcl_pipeline.planning.formulation.paper_model import CITY_RULES, city_model
 from wcl_pipeline.planning.formulation.program import Limits, Outcome, compile_model
-from wcl_pipeline.planning.regional import regional_minima
+from wcl_pipeline.planning.methods.regional import regional_minima
 from wcl_pipeline.planning.solvers import benders
 
 SOLVERS = ("milp", "benders")

@@ -9,8 +9,7 @@ from pytest import approx
 
 from tests.planning.instances import candidate, candidates, curves, drawn, posed, reach, regions
 from wcl_pipeline import WclError, plan_lanes
-from wcl_pipeline.planning.city import Solution
-from wcl_pipeline.planning.formulation.problem import Layout
+from wcl_pipeline.planning.formulation.problem import Layout, Solution
 from wcl_pipeline.planning.results.sites import rounded_sites
 from wcl_pipeline.planning.results.verification import verify
 
@@ -126,16 +125,17 @@ def test_a_plan_that_breaks_a_constraint_is_not_shown(broken, change, asked):
     problem = posed(PAIR, regions(town=15), reach(("n", "A", 1000)), budget=1800 if broken == "budget" else None)
     layout, ratios = Layout(np.array([1, 0]), np.array([15, 0])), pd.Series({"town": 1.2})
     sites = rounded_sites(problem, layout)
-    assert verify(problem, Solution(layout), sites, ratios).holds.all()
+    assert verify(problem, Solution(sites), sites, ratios).holds.all()
     with pytest.raises(WclError, match=f"breaks {broken}"):
-        verify(problem, Solution(layout, **asked), sites.assign(**change), ratios)
+        verify(problem, Solution(sites, **asked), sites.assign(**change), ratios)
 
 
 @pytest.mark.parametrize(("middle", "length_m"), [((12, 15), 12), ((18, 15), 18)])
 def test_lengths_are_fitted_to_the_curve(middle, length_m):
     plan = plan_lanes(candidates(candidate("A")), regions(town=15), curves=curves(A=[(10, 10), middle, (20, 20)]))
     assert (plan.length_m, plan.cost, plan.supply_kwh_per_day) == approx((length_m, 100 * length_m, 15))
-    assert plan.regions.utility.tolist() == approx([1500])
+    assert plan.regions.utility.tolist() == approx([100 * length_m])
+    assert (plan.regions.ratio.tolist(), plan.worst_ratio) == (approx([length_m / 15]), approx(1))
 
 
 def test_a_plan_does_not_depend_on_row_order_or_on_the_run():

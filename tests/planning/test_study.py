@@ -89,7 +89,9 @@ def test_an_earlier_plan_stays_and_only_new_lanes_cost(sample, store, estimates,
     config = sample.config(f"plan.built='{tmp_path / 'deployment.csv'}'")
     plan = plan_from(more_demand(estimates, 1.5), store, config)
     kept, new = plan.sites[plan.sites.built], plan.sites[~plan.sites.built]
-    pd.testing.assert_frame_equal(kept.reset_index(drop=True), sites.assign(cost=0.0, built=True))
+    pd.testing.assert_frame_equal(
+        kept.reset_index(drop=True), sites.assign(cost=0.0, built=True, built_m=sites.lanes_equipped * sites.length_m)
+    )
     assert plan.cost == approx(100 * (new.lanes_equipped @ new.length_m))
     assert plan.supply_kwh_per_day == approx(plan.demand_kwh_per_day, rel=0.0051)
     assert maxflow_from(estimates, store, config, plan.cost).built.sum() == len(sites)

@@ -40,7 +40,8 @@ def sweep(
     study = open_study(config, output, overrides)
     cases = read_cases(study.path, study.overrides, vary)
     keys = list(cases[0].values)
-    for swept in matched_months(study.config, study.store, None if month is None else checked_month(month, "--month")):
+    month = None if month is None else checked_month(month, "--month")
+    for swept in matched_months(study.config, study.store, month, any(case.config.plan.is_standing for case in cases)):
         plans = plan_cases(cases, study.store, swept, lambda message: typer.echo(printable(message), err=True))
         table, sites = compare_plans(cases, plans), site_frequencies(cases, plans)
         folder = study.store.root / "sweeps" / swept / re.sub(r"[^\w.+]", "_", "+".join(keys))
@@ -60,4 +61,5 @@ def sweep(
 
 def _as_text(table: "pd.DataFrame", keys: Sequence[str]) -> str:
     formats = {name: pattern.format for name, pattern in _SHOWN.items()}
-    return table[[*keys, *_SHOWN]].to_string(index=False, formatters=formats)
+    shown = table[[*keys, *_SHOWN]].astype({"worst_ratio": float}).dropna(axis="columns", how="all")
+    return shown.to_string(index=False, formatters=formats, na_rep="")

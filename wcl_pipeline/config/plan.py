@@ -7,8 +7,9 @@ from pydantic import Field, PositiveFloat, TypeAdapter, ValidationInfo, field_va
 
 from wcl_pipeline.config.base import InputPath, Settings
 
-FILE_SUFFIXES = (".csv", ".geojson", ".json", ".gpkg", ".shp", ".zip", ".kml", ".fgb")
-STANDING_DEFAULTS = {"lengths": "free", "top_share": 1.0}
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".gz", ".parquet")
+FILE_SUFFIXES = (*TABLE_SUFFIXES, ".geojson", ".json", ".gpkg", ".shp", ".zip", ".kml", ".fgb")
+STANDING_DEFAULTS = {"lengths": "free", "top_share": 1.0, "alpha": 0.0}
 
 
 class PlanSettings(Settings):
@@ -53,7 +54,11 @@ class PlanSettings(Settings):
     min_length_m: float = Field(10, gt=0, description="The shortest lane worth building.")
     max_length_m: float = Field(200, gt=0, description="The longest lane.")
     epsilon: float = Field(2, ge=1, description="A lane is at most this many design queues long.")
-    alpha: float = Field(0.1, ge=0, description="The least recharge-consumption ratio at an intersection. 0 is off.")
+    alpha: float = Field(
+        0.1,
+        ge=0,
+        description="The least recharge-consumption ratio at an intersection. 0 is off, as it is under `standing`.",
+    )
     neighbours: int = Field(10, ge=1, description="How many of the nearest candidates count in that ratio.")
     beta: float = Field(1, ge=0, description="The weight of energy against flow in ranking.")
     top_share: float = Field(
@@ -67,7 +72,7 @@ class PlanSettings(Settings):
     built: InputPath | None = Field(None, description="An earlier `deployment.csv`, whose lanes stay at no cost.")
     forbidden: tuple[str | Path, ...] = Field(
         (),
-        description="Where not to build: approach ids, CSV files with an `approach_id` column, and files of polygons.",
+        description="Where not to build: approach ids, tables with an `approach_id` column, and files of polygons.",
     )
 
     @model_validator(mode="before")

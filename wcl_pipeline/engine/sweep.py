@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from itertools import product
 from pathlib import Path
 
@@ -11,15 +12,23 @@ from wcl_pipeline.engine.versions import Versions
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.planning.plan import Plan
 from wcl_pipeline.planning.sensitivity import Case
-from wcl_pipeline.steps.catalog import PRODUCER
-from wcl_pipeline.steps.estimates import Estimates, estimate, stored_estimates
-from wcl_pipeline.steps.planning import plan_from
+from wcl_pipeline.steps.catalog import GATE
+from wcl_pipeline.steps.planning import stored_plan
+from wcl_pipeline.steps.rehearsal import Rehearsal, rehearsal, steps_to_a_plan
 from wcl_pipeline.storage.locks import hold
 from wcl_pipeline.storage.store import Store
 
 BEFORE_ESTIMATES = ("timezone", "gps", "network", "regions", "matching", "demand.exclude_days")
 UNSET = "none"
-_UNSETTABLE = ("plan.budget", "plan.gamma", "plan.built", "supply.phi", "supply.probe_share")
+_UNSETTABLE = (
+    "plan.budget",
+    "plan.gamma",
+    "plan.built",
+    "plan.max_cost_per_kwh",
+    "plan.max_site_kw",
+    "supply.phi",
+    "supply.probe_share",
+)
 # A comma within quotes, a list or a table is part of its value.
 _VALUE = re.compile(r"""(?:"[^"]*"|'[^']*'|\[[^\]]*\]|\{[^}]*\}|[^,])+""")
 
@@ -52,31 +61,41 @@ def _config(path: Path, overrides: Sequence[str], values: dict[str, str]) -> Con
     return config
 
 
-def matched_months(config: Config, store: Store, month: str | None) -> list[str]:
-    """The months to sweep. Their days are matched now only if they have not been."""
-    versions = Versions(config, store)
-    months = [month] if month else versions.months
-    if months and all(one in versions.months and versions.is_current(PRODUCER["month_days"], one) for one in months):
-        return months
-    update(config, store.root, month, until="month_days")
+def matched_months(config: Config, store: Store, month: str | None, with_earlier: bool = False) -> list[str]:
+    """The months to sweep. Their days, and if asked those before, are matched now only if they have not been."""
+    _match(config, store, month)
+    if month and with_earlier:
+        for earlier in Versions(config, store).months:
+            if earlier < month:
+                with suppress(InputError):  # a month with no usable day has no plan in a run either
+                    _match(config, store, earlier)
     return [month] if month else store.keys("month_days")
 
 
+def _match(config: Config, store: Store, month: str | None) -> None:
+    versions = Versions(config, store)
+    months = [month] if month else versions.months
+    if not months or not all(one in versions.months and versions.is_current(GATE, one) for one in months):
+        update(config, store.root, month, until=GATE.name)
+
+
 def plan_cases(cases: Sequence[Case], store: Store, month: str, tell: Callable[[str], None]) -> list[Plan]:
-    """Nothing in the store is changed. Estimates are made again only for the cases that would change them."""
-    plans: list[Plan] = []
-    estimated: dict[str, Estimates] = {}
-    with hold(store, month, tell):
+    """Each is the plan that a run with its settings would give. Nothing in the store is changed."""
+    plans = []
+    with hold(store, month, tell), rehearsal(store) as aside:
         for number, case in enumerate(cases, start=1):
             tell(f"{month}: planning {case} ({number} of {len(cases)})")
-            versions, steps = Versions(case.config, store), (PRODUCER["region_demand"], PRODUCER["supply_coefficients"])
-            version = " ".join(versions.version(step, month) for step in steps)
-            if version not in estimated:
-                is_stored = all(versions.is_current(step, month) for step in steps)
-                days = store.read("month_days", month)
-                used = sorted(days.day[days.used].astype(str))
-                estimated = {
-                    version: stored_estimates(store, month) if is_stored else estimate(store, case.config, used)
-                }
-            plans.append(plan_from(estimated[version], store, case.config))
+            _rehearse(case.config, aside, month)
+            plans.append(stored_plan(aside, month))
     return plans
+
+
+def _rehearse(config: Config, aside: Rehearsal, month: str) -> None:
+    """A standing plan follows from those before it. Only the steps that these settings change are made again."""
+    earlier = Versions(config, aside).months if config.plan.is_standing else []
+    months = [*(one for one in earlier if one < month and aside.record("month_days", one)), month]
+    for one, step in product(months, steps_to_a_plan(config)):
+        versions = Versions(config, aside)
+        if not versions.is_current(step, one):
+            past = step.past.window(config, one, months) if step.past else []
+            aside.run(step, config, one, past, versions.version(step, one))

@@ -8,6 +8,8 @@ import pandas as pd
 
 # Free lengths bend only at lengths this far apart. A finer grid would let the optimiser pick each curve's noise.
 KNOT_RATIO = 1.5
+BEND_RATIO = 1.25  # the same for the standing method, whose curves are steadier
+FEW_POINTS = 12
 # A knot is left out where the line between its neighbours passes within this share of it.
 KNOT_TOLERANCE = 0.02
 
@@ -37,16 +39,39 @@ class Curves:
 
     def knots_m(self, approach_id: str, low_m: float, high_m: float) -> list[float]:
         """Lengths from `low_m` to `high_m` between which the curve is taken as straight."""
-        steps = int(np.ceil(np.log(high_m / low_m) / np.log(KNOT_RATIO) - 0.5))
-        lengths = np.r_[low_m * KNOT_RATIO ** np.arange(max(steps, 1)), high_m]
+        return self._without_straights(approach_id, _ladder_m(low_m, high_m, KNOT_RATIO), KNOT_TOLERANCE)
+
+    def bends_m(self, approach_id: str, low_m: float, high_m: float) -> list[float]:
+        """Finer knots: the curve's own points where it has few, and else whole metres."""
+        grid = self._curve(approach_id)[0]
+        inner = grid[(grid > low_m) & (grid < high_m)]
+        if len(inner) <= FEW_POINTS:
+            return self._without_straights(approach_id, np.r_[low_m, inner, high_m], 1e-9)
+        inner = np.unique(_ladder_m(low_m, high_m, BEND_RATIO)[1:-1].round())
+        inner = inner[(inner > low_m) & (inner < high_m)]
+        return self._without_straights(approach_id, np.r_[low_m, inner, high_m], KNOT_TOLERANCE)
+
+    def _without_straights(self, approach_id: str, lengths: np.ndarray, tolerance: float) -> list[float]:
         energies = np.interp(lengths, *self._curve(approach_id))
         kept = [0]
         for middle, end in pairwise(range(1, len(lengths))):
             ends, between = [kept[-1], end], slice(kept[-1] + 1, end)
             line = np.interp(lengths[between], lengths[ends], energies[ends])
-            if np.any(np.abs(line - energies[between]) > KNOT_TOLERANCE * energies[between]):
+            if np.any(np.abs(line - energies[between]) > tolerance * energies[between]):
                 kept.append(middle)
-        return [*lengths[kept], high_m]
+        return [*lengths[kept], lengths[-1]]
 
     def _curve(self, approach_id: str) -> tuple[np.ndarray, np.ndarray]:
         return self._points.get(approach_id, (np.zeros(1), np.zeros(1)))
+
+
+def _ladder_m(low_m: float, high_m: float, ratio: float) -> np.ndarray:
+    steps = int(np.ceil(np.log(high_m / low_m) / np.log(ratio) - 0.5))
+    return np.r_[low_m * ratio ** np.arange(max(steps, 1)), high_m]
+
+
+def chord_curves(candidates: pd.DataFrame) -> Curves:
+    """Each chord as a curve: from zero up to its start, and level after its end."""
+    ends = [candidates.assign(length_m=candidates[end]) for end in ("min_length_m", "max_length_m")]
+    points = pd.concat(ends).eval("energy_kwh = slope_kwh_per_m * length_m + intercept_kwh")
+    return Curves(pd.concat([candidates.assign(length_m=0.0, energy_kwh=0.0), points]))

@@ -1,17 +1,20 @@
 """Planning from plain DataFrames: checking what the caller gave, and posing the problem."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
 from wcl_pipeline.config import PlanSettings
+from wcl_pipeline.config.base import Settings
+from wcl_pipeline.config.economics import EconomicsSettings
 from wcl_pipeline.config.loading import explain
 from wcl_pipeline.errors import InputError
-from wcl_pipeline.planning.curves import Curves
-from wcl_pipeline.planning.formulation.problem import longest_lane_kwh, no_sites, pose, with_chords
+from wcl_pipeline.planning.curves import Curves, chord_curves
+from wcl_pipeline.planning.formulation.problem import longest_lane_kwh, make_problem, no_sites, with_chords
+from wcl_pipeline.planning.formulation.standing_problem import as_standing
 from wcl_pipeline.planning.plan import Plan, make_plan
 from wcl_pipeline.planning.reach import REACH_COLUMNS
 from wcl_pipeline.planning.restrictions import built_sites, refuse_strangers
@@ -32,7 +35,10 @@ REGION_PRICES = {"gap_price_per_kwh": POSITIVE, "nmse": FROM_ZERO}
 REACH = {"intersection_id": TEXT, "approach_id": TEXT, "distance_m": FROM_ZERO}
 CURVES = {"approach_id": TEXT, "length_m": FROM_ZERO, "energy_kwh": FROM_ZERO}
 BUILT = {"approach_id": TEXT, "lanes_equipped": COUNT, "length_m": POSITIVE}
+LAST = {"approach_id": TEXT, "length_m": POSITIVE}
 NO_CANDIDATE = "not in candidates. Add a row there, or correct the id"
+
+Table = TypeVar("Table", bound=Settings)
 
 
 def plan_lanes(
@@ -42,6 +48,8 @@ def plan_lanes(
     *,
     curves: pd.DataFrame | None = None,
     built: pd.DataFrame | None = None,
+    last: pd.DataFrame | None = None,
+    economics: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Plan:
     """Choose lanes from these candidates. `settings` are keys of `[plan]`; `docs/api.md` gives the columns.
@@ -56,20 +64,35 @@ def plan_lanes(
     refuse_strangers(listed.region, regions.region, "candidates", "not in regions. Add a row there")
     forbidden = [str(entry) for entry in chosen.forbidden]
     refuse_strangers(forbidden, listed.approach_id, "forbidden", NO_CANDIDATE)
-    standing = no_sites() if built is None else _built(built, listed, supply)
-    allowed = listed[~listed.approach_id.isin({*forbidden, *standing.approach_id})]
+    existing = no_sites() if built is None else _built(built, listed, supply)
+    allowed = listed[~listed.approach_id.isin({*forbidden, *existing.approach_id})]
     if chosen.lengths == "free":
         allowed = allowed[allowed.cap_m >= chosen.min_length_m]
-    neighbourhoods = _reach(reach, listed, {*allowed.approach_id, *standing.approach_id})
-    return make_plan(pose(allowed, regions, neighbourhoods, chosen, supply, standing))
+    neighbourhoods = _reach(reach, listed, {*allowed.approach_id, *existing.approach_id})
+    problem = make_problem(allowed, regions, neighbourhoods, chosen, supply, existing)
+    if not chosen.is_standing:
+        if last is not None:
+            raise InputError('last: the paper\'s method starts afresh. Pass method="standing", or leave it out.')
+        return make_plan(problem)
+    growing = listed[~listed.approach_id.isin(forbidden)].set_index("approach_id")
+    before = no_sites() if last is None else _unique(_checked(last, "last", LAST), "last", "approach_id")
+    growth_m = growing.cap_m if supply else growing.max_length_m
+    return make_plan(
+        as_standing(problem, before, growth_m, _validated(EconomicsSettings, economics or {}, "economics"))
+    )
+
+
+def _validated(table: type[Table], given: Mapping[str, Any], name: str) -> Table:
+    try:
+        return table.model_validate(given)
+    except ValidationError as error:
+        raise InputError(explain(error, table, f"{name}.")) from None
 
 
 def _settings(given: Mapping[str, Any], has_reach: bool, has_curves: bool) -> PlanSettings:
-    try:
-        settings = PlanSettings.model_validate({"alpha": 0, **given} if not has_reach else given)
-    except ValidationError as error:
-        raise InputError(explain(error, PlanSettings, "plan.")) from None
-    unused = {"beta", "top_share", "neighbours", "epsilon"}
+    implied = ({} if has_reach else {"alpha": 0}) | ({} if has_curves else {"lengths": "queue"})
+    settings = _validated(PlanSettings, {**implied, **given}, "plan")
+    unused = {"beta", "top_share", "neighbours", "epsilon", "history_months", "max_site_kw"}
     unused |= {"min_length_m", "max_length_m"} if settings.lengths == "queue" else set()
     if named := sorted(unused & set(given)):
         raise InputError(f"{', '.join(named)}: no effect here, since the frames settle that already. Leave it out.")
@@ -108,14 +131,7 @@ def _candidates(
 def _built(given: pd.DataFrame, candidates: pd.DataFrame, curves: Curves | None) -> pd.DataFrame:
     rows = _checked(given, "built", BUILT)
     refuse_strangers(rows.approach_id, candidates.approach_id, "built", NO_CANDIDATE)
-    return built_sites(rows, candidates, curves or _straight_curves(candidates), "built")
-
-
-def _straight_curves(candidates: pd.DataFrame) -> Curves:
-    """Each chord as a curve: from zero up to its start, and level after its end."""
-    ends = [candidates.assign(length_m=candidates[end]) for end in ("min_length_m", "max_length_m")]
-    points = pd.concat(ends).eval("energy_kwh = slope_kwh_per_m * length_m + intercept_kwh")
-    return Curves(pd.concat([candidates.assign(length_m=0.0, energy_kwh=0.0), points]))
+    return built_sites(rows, candidates, curves or chord_curves(candidates), "built")
 
 
 def _reach(given: pd.DataFrame | None, candidates: pd.DataFrame, kept: set[str]) -> pd.DataFrame:

@@ -6,19 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wcl_pipeline.planning.city import Solution, balanced, budgeted
-from wcl_pipeline.planning.formulation.problem import ROUNDING, Problem
-from wcl_pipeline.planning.regional import Minima, regional_minima
-from wcl_pipeline.planning.results.explanations import Remedies, explain
-from wcl_pipeline.planning.results.sites import (
-    fitted_sites,
-    region_totals,
-    rounded_sites,
-    site_costs,
-    utilities,
-    with_built,
-)
-from wcl_pipeline.planning.results.verification import TOLERANCE, verify
+from wcl_pipeline.planning.formulation.problem import BAND, Problem, Solution
+from wcl_pipeline.planning.formulation.standing_problem import StandingProblem
+from wcl_pipeline.planning.methods.paper import paper_sites
+from wcl_pipeline.planning.methods.regional import Minima, regional_minima
+from wcl_pipeline.planning.methods.standing import standing_sites
+from wcl_pipeline.planning.results.explanations import Remedies, explain, explain_standing
+from wcl_pipeline.planning.results.sites import region_totals, utilities, with_built, with_growth
+from wcl_pipeline.planning.results.verification import TOLERANCE, verify, verify_standing
 from wcl_pipeline.planning.solvers.search import Search
 
 
@@ -28,7 +23,7 @@ class Plan:
 
     status: str
     gap: float
-    worst_ratio: float
+    worst_ratio: float | None
     alpha: float | None
     warnings: tuple[str, ...]
     sites: pd.DataFrame = field(repr=False)
@@ -59,29 +54,32 @@ def figures_of(plan: Plan) -> dict[str, Any]:
 
 
 def make_plan(problem: Problem, minima: Minima | None = None, remedies: Remedies | None = None) -> Plan:
-    minima, settings = minima or regional_minima(problem), problem.settings
-    search = Search(settings, timed_out=bool(minima.table.timed_out.any()))
-    solution = balanced(problem, minima, search)
-    counted_on = rounded_sites(problem, solution.layout)
-    new = fitted_sites(problem, counted_on)
-    full_cost = float(site_costs(new, problem.built, settings).sum())
-    if settings.budget is not None and full_cost > settings.budget * (1 + ROUNDING):
-        solution = budgeted(problem, settings.budget, search)
-        counted_on = rounded_sites(problem, solution.layout)
-        new = fitted_sites(problem, counted_on, settings.budget)
+    if isinstance(problem, StandingProblem):
+        return _standing_plan(problem, remedies or Remedies())
+    return _paper_plan(problem, minima or regional_minima(problem), remedies or Remedies())
 
-    sites = with_built(new, problem.built, settings)
-    regions = _balance(problem, minima, sites, utilities(problem, counted_on))
-    ratios = regions[regions.in_ratio].set_index("region").ratio
+
+def _paper_plan(problem: Problem, minima: Minima, remedies: Remedies) -> Plan:
+    search = Search(problem.settings, timed_out=bool(minima.table.timed_out.any()))
+    solution, new, full_cost = paper_sites(problem, minima, search)
+    sites = with_built(new, problem.built, problem.settings)
+    utility, least = utilities(problem, new), minima.table.min_utility
+    regions = _balance(problem, sites).assign(
+        gap_price_per_kwh=problem.regions.gap_price_per_kwh,
+        utility=utility,
+        min_utility=least,
+        ratio=utility / least.where(problem.regions.in_ratio),
+    )
+    # V is what the solver reached and proved, on its straight lines and before the lengths were fitted.
+    ratios = (utilities(problem, solution.sites) / least).set_axis(regions.region)[regions.in_ratio.to_numpy()]
     constraints = verify(problem, solution, new, ratios)
-    status = _status(problem, solution, search.timed_out)
-    warnings = explain(problem, solution, status, regions, constraints, full_cost, remedies or Remedies())
+    status = _status(problem, solution, search, problem.is_short)
     return Plan(
         status=status,
         gap=solution.gap,
         worst_ratio=float(ratios.to_numpy().max(initial=1)),
         alpha=solution.alpha,
-        warnings=tuple(warnings),
+        warnings=tuple(explain(problem, solution, status, regions, constraints, full_cost, remedies)),
         sites=sites,
         regions=regions,
         constraints=constraints,
@@ -89,14 +87,36 @@ def make_plan(problem: Problem, minima: Minima | None = None, remedies: Remedies
     )
 
 
-def _status(problem: Problem, solution: Solution, timed_out: bool) -> str:
-    if problem.is_short:
+def _standing_plan(problem: StandingProblem, remedies: Remedies) -> Plan:
+    search = Search(problem.settings)
+    solution, full_cost = standing_sites(problem, search)
+    sites = with_growth(problem, solution.sites)
+    regions = _balance(problem, sites).assign(
+        gap_price_per_kwh=np.nan, utility=np.nan, min_utility=np.nan, ratio=np.nan
+    )
+    constraints = verify_standing(problem, solution, sites)
+    status = _status(problem, solution, search, problem.most_kwh < problem.demand_kwh * (1 - BAND))
+    return Plan(
+        status=status,
+        gap=solution.gap,
+        worst_ratio=None,
+        alpha=solution.alpha,
+        warnings=tuple(explain_standing(problem, solution, status, regions, constraints, full_cost, remedies)),
+        sites=sites,
+        regions=regions,
+        constraints=constraints,
+        bounds=search.bounds(),
+    )
+
+
+def _status(problem: Problem, solution: Solution, search: Search, is_short: bool) -> str:
+    if is_short:
         return "short"
-    return "feasible" if timed_out or solution.gap > problem.settings.gap + TOLERANCE else "optimal"
+    return "feasible" if search.timed_out or solution.gap > problem.settings.gap + TOLERANCE else "optimal"
 
 
-def _balance(problem: Problem, minima: Minima, sites: pd.DataFrame, utility: np.ndarray) -> pd.DataFrame:
-    regions, least = problem.regions, minima.table.min_utility
+def _balance(problem: Problem, sites: pd.DataFrame) -> pd.DataFrame:
+    regions = problem.regions
     supply_kwh = region_totals(problem, sites, sites.energy_kwh_per_day)
     shortfall_kwh = regions.demand_kwh - supply_kwh
     return pd.DataFrame(
@@ -110,9 +130,5 @@ def _balance(problem: Problem, minima: Minima, sites: pd.DataFrame, utility: np.
             "shortfall_kwh_per_day": shortfall_kwh.where(shortfall_kwh > TOLERANCE * regions.demand_kwh, 0),
             "candidates": problem.candidates.region.value_counts().reindex(regions.region, fill_value=0).to_numpy(),
             "in_ratio": regions.in_ratio,
-            "gap_price_per_kwh": regions.gap_price_per_kwh,
-            "utility": utility,
-            "min_utility": least,
-            "ratio": utility / least.where(regions.in_ratio),
         }
     )

@@ -8,6 +8,8 @@ import pandas as pd
 from wcl_pipeline.config import Config
 from wcl_pipeline.planning.plan import Plan, figures_of
 
+PAPER_KEYS = ("plan.gamma",)
+STANDING_KEYS = ("plan.history_months", "plan.change_threshold", "plan.spare_share")
 PLACE_COLUMNS = ["approach_id", "intersection_id", "street", "region", "stop_lon", "stop_lat", "bearing_deg", "built"]
 
 
@@ -81,11 +83,21 @@ def _moved_sites(key: str, cases: Sequence[Case], plans: Sequence[Plan]) -> bool
 
 def _why_idle(key: str, config: Config) -> str | None:
     plan = config.plan
-    if key.partition(".")[0] not in ("demand", "supply", "plan"):
+    priced = plan.max_cost_per_kwh is not None
+    if key.partition(".")[0] not in ("demand", "supply", "plan", *["economics"] * priced):
         return "planning does not use it"
+    if key in (PAPER_KEYS if plan.is_standing else STANDING_KEYS):
+        return f'plan.method = "{plan.method}" does not use it'
+    if priced and key in ("plan.cost_per_m", "demand.fleet_scale"):
+        return None
     if key == "plan.cost_per_m" and plan.budget is None and plan.cost_per_site == 0 and plan.gamma is None:
         return "with no plan.budget, plan.cost_per_site or plan.gamma, it multiplies the cost of every plan alike"
-    if key == "demand.fleet_scale" and plan.gamma is None and config.supply.source == "measured":
+    if (
+        key == "demand.fleet_scale"
+        and plan.gamma is None
+        and plan.max_site_kw is None
+        and config.supply.source == "measured"
+    ):
         return "it multiplies demand and supply alike"
     if key == "plan.neighbours" and plan.alpha == 0:
         return "it counts only where plan.alpha is above 0"

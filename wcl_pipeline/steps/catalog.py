@@ -2,7 +2,8 @@
 
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.steps import listing, month_days
-from wcl_pipeline.steps.declaration import Grain, Past, Step
+from wcl_pipeline.steps.declaration import Grain, Step
+from wcl_pipeline.steps.plan_catalog import PLANNING_STEPS
 from wcl_pipeline.storage.store import is_day
 
 _GPS = ("timezone", "gps", "-gps.files")
@@ -11,7 +12,6 @@ _SUPPLY = ("timezone", "supply", "demand.fleet_scale")
 _STOPS = ("month_days", "approaches", "visit_samples")
 _QUEUES = (*_STOPS, "stop_lines", "hourly_flows", "signal_timings")
 _CURVES = (*_QUEUES, "approach_dwell", "queue_lengths")
-_PLANNING = ("supply_coefficients", "supply_curves", "stop_lines", "region_demand", "approaches", "road_network")
 
 _ONCE = (
     Step(
@@ -164,49 +164,7 @@ _MONTHLY = (
         version=1,
         reads=("month_days", "edge_traffic", "road_network"),
     ),
-    Step(
-        "planning",
-        "ranked_candidates",
-        "monthly",
-        "plan",
-        version=1,
-        reads=_PLANNING,
-        settings=("plan",),
-        also_writes=("candidate_reach",),
-        within={"candidate_reach": ("ranked_candidates",)},
-    ),
-    Step(
-        "planning",
-        "regional_optima",
-        "monthly",
-        "plan",
-        version=1,
-        reads=(*_PLANNING, "ranked_candidates", "candidate_reach"),
-        settings=("plan",),
-        also_writes=("regional_bounds",),
-        repeatable=False,
-    ),
-    Step(
-        "planning",
-        "deployments",
-        "monthly",
-        "plan",
-        version=1,
-        reads=(*_PLANNING, "ranked_candidates", "candidate_reach", "regional_optima", "regional_bounds"),
-        settings=("plan",),
-        also_writes=("region_balance", "solver_bounds", "plan_constraints"),
-        within={"region_balance": ("deployments",), "plan_constraints": ("deployments",)},
-        repeatable=False,
-    ),
-    Step(
-        "changes",
-        "plan_changes",
-        "monthly",
-        "results",
-        version=1,
-        reads=("deployments", "region_demand"),
-        past=Past(("deployments", "region_demand")),
-    ),
+    *PLANNING_STEPS,
     Step(
         "evaluation",
         "plan_evaluation",

@@ -35,11 +35,11 @@ def stored_estimates(store: Store, month: str) -> Estimates:
     return Estimates(*(store.read(table, month) for table in _STORED))
 
 
-def estimate(store: Store, config: Config, days: list[str]) -> Estimates:
-    """What the steps below would make of just these days."""
+def estimate(store: Store, config: Config, days: list[str], timings: pd.DataFrame | None = None) -> Estimates:
+    """What the steps below would make of just these days. Signal timings that are given are not estimated again."""
     evidence = PooledDays(store, config, days)
     lines = evidence.stop_lines()
-    timings = evidence.timings(lines)
+    timings = evidence.timings(lines) if timings is None else timings
     hours, fit = evidence.hours(lines, timings)
     queues, curves = evidence.queues(hours), evidence.curves(lines, hours, fit.probe_share)[0]
     demand = regional_demand(evidence.lengths_km.drop(columns=OUTSIDE, errors="ignore"), config.demand)

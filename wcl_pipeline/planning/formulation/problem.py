@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -42,8 +43,23 @@ class Layout:
 
 
 @dataclass(frozen=True)
+class Solution:
+    """The sites as a solver chose them, and what was asked of it. A limit that is None was not enforced."""
+
+    sites: pd.DataFrame
+    gap: float = 0
+    worst_ratio: float | None = None
+    floor_kwh: float | None = None
+    ceiling_kwh: float | None = None
+    alpha: float | None = None
+    alpha_bound: float | None = None  # no plan within the band reaches more
+    budget: float | None = None
+    meets_regions: bool = False  # each by itself, as far as its candidates can
+
+
+@dataclass(frozen=True)
 class Problem:
-    """Make one with `pose`. Candidates' length ranges are those that the plan must keep to."""
+    """Make one with `make_problem`. Candidates' length ranges are those that the plan must keep to."""
 
     candidates: pd.DataFrame
     regions: pd.DataFrame
@@ -86,8 +102,8 @@ class Problem:
         return pd.Index(self.reach.intersection_id.unique())
 
     @cached_property
-    def recharge(self) -> tuple[sparse.csr_array, np.ndarray]:
-        """`R = weights @ candidates' energy + from_built`, a row for each intersection."""
+    def recharge_weights(self) -> sparse.csr_array:
+        """What a kWh adds to `R`: a row for each intersection, and a column for each candidate and then built site."""
         sites = pd.concat([self.candidates, self.built], ignore_index=True)
         reach = self.reach[self.reach.approach_id.notna()]
         rows = self.intersections.get_indexer(reach.intersection_id)
@@ -96,8 +112,12 @@ class Problem:
         passes = np.bincount(rows, sites.passes_per_day.to_numpy(float)[columns])[rows]
         spent_kwh = consumption[columns] * np.maximum(reach.distance_m.to_numpy(float), NEAREST_M) / 1000 * passes
         values = np.divide(1, spent_kwh, out=np.zeros(len(rows)), where=spent_kwh > 0)
-        weights = sparse.csr_array((values, (rows, columns)), shape=(len(self.intersections), len(sites)))
-        count = len(self.candidates)
+        return sparse.csr_array((values, (rows, columns)), shape=(len(self.intersections), len(sites)))
+
+    @cached_property
+    def recharge(self) -> tuple[sparse.csr_array, np.ndarray]:
+        """`R = weights @ candidates' energy + from_built`."""
+        weights, count = self.recharge_weights, len(self.candidates)
         return weights[:, :count], weights[:, count:] @ self.built.energy_kwh_per_day.to_numpy(float)
 
     @cached_property
@@ -119,17 +139,17 @@ class Problem:
         lanes = (pieces.lanes * ~pieces.candidate.duplicated(keep="last")).to_numpy(float)
         return Layout(lanes, lanes * np.where(pieces.slope_kwh_per_m == 0, pieces.min_length_m, pieces.max_length_m))
 
-    def alone(self, region: str) -> "Problem":
-        """One region by itself."""
+    def alone(self, *regions: str) -> Self:
+        """Some regions by themselves."""
         return replace(
             self,
-            candidates=self.candidates[self.candidates.region == region].reset_index(drop=True),
-            regions=self.regions[self.regions.region == region].reset_index(drop=True),
+            candidates=self.candidates[self.candidates.region.isin(regions)].reset_index(drop=True),
+            regions=self.regions[self.regions.region.isin(regions)].reset_index(drop=True),
             reach=self.reach.iloc[:0],
         )
 
 
-def pose(
+def make_problem(
     candidates: pd.DataFrame,
     regions: pd.DataFrame,
     reach: pd.DataFrame,

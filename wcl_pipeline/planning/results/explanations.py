@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from wcl_pipeline.planning.city import Solution
-from wcl_pipeline.planning.formulation.problem import BAND, SLIVER, Problem
+from wcl_pipeline.planning.formulation.problem import BAND, ROUNDING, SLIVER, Problem, Solution
+from wcl_pipeline.planning.formulation.standing_problem import StandingProblem
 
 LISTED = 10
 
@@ -35,11 +35,32 @@ def explain(
         *_short(problem, regions, remedies),
         *_budget(problem, solution, regions, constraints, full_cost),
         *_unserved(problem, regions),
-        *_overshoot(problem, solution, regions),
+        *(list(_already_met(problem, regions)) or _overshoot(problem, solution, regions)),
         *_lowered_alpha(problem, solution),
         *_unproven(problem, solution, status),
         *_waived(problem),
         *_outside_ratio(regions),
+    ]
+
+
+def explain_standing(
+    problem: StandingProblem,
+    solution: Solution,
+    status: str,
+    regions: pd.DataFrame,
+    constraints: pd.DataFrame,
+    full_cost: float,
+    remedies: Remedies,
+) -> list[str]:
+    return [
+        *_short_regions(problem, regions, remedies),
+        *_budget(problem, solution, regions, constraints, full_cost),
+        *_too_dear(problem, solution, regions, constraints),
+        *_unserved(problem, regions),
+        *_already_met(problem, regions),
+        *_unproven(problem, solution, status),
+        *(_waived(problem) if solution.alpha else ()),
+        *([] if problem.settings.gamma is None else ["plan.gamma has no effect on a standing plan. Leave it out."]),
     ]
 
 
@@ -72,16 +93,47 @@ def _short(problem: Problem, regions: pd.DataFrame, remedies: Remedies) -> Itera
     )
     at_best = regions.demand_kwh_per_day - problem.regions.built_kwh - full_kwh.to_numpy()
     regions = regions.assign(shortfall_kwh_per_day=at_best)
+    yield (
+        f"All the candidates together can give {_kwh(problem.most_kwh)} a day, which is {share:.1%} of the "
+        f"{_kwh(problem.demand_kwh)} needed. The shortfall by region is: {_shortfalls(regions)}. "
+        f"{_cure(remedies, share)}"
+    )
+
+
+def _short_regions(problem: StandingProblem, regions: pd.DataFrame, remedies: Remedies) -> Iterator[str]:
+    most_kwh = problem.needs.most_kwh.to_numpy()
+    regions = regions.assign(shortfall_kwh_per_day=regions.demand_kwh_per_day - most_kwh)
+    short = regions[problem.needs.is_short.to_numpy() & regions.region.isin(problem.pieces.region)]
+    if len(short):
+        share = (1 - short.shortfall_kwh_per_day / short.demand_kwh_per_day).min()
+        yield (
+            f"In {len(short):,} of {len(regions):,} regions all the candidates together give less than is needed, and "
+            f"in the worst {share:.1%} of it. The daily shortfall is: {_shortfalls(short)}. {_cure(remedies, share)}"
+        )
+
+
+def _too_dear(
+    problem: StandingProblem, solution: Solution, regions: pd.DataFrame, constraints: pd.DataFrame
+) -> Iterator[str]:
+    if problem.max_price is None or solution.budget is not None:
+        return
+    useful_kwh = problem.demand_kwh - regions.shortfall_kwh_per_day.sum()
+    if useful_kwh < problem.most_kwh * (1 - ROUNDING):
+        yield (
+            f"Lanes that pay at plan.max_cost_per_kwh = {problem.settings.max_cost_per_kwh:g} give {_kwh(useful_kwh)} "
+            f"a day, {useful_kwh / problem.demand_kwh:.1%} of demand. The shortfall by region is: "
+            f"{_shortfalls(regions)}.{_below_alpha(problem, constraints, 'such a limit')}"
+        )
+
+
+def _cure(remedies: Remedies, share: float) -> str:
     cures = [f"raise plan.top_share to {remedies.top_share:g}"] if remedies.top_share else []
     if remedies.coverage and share > 0:
         cures.append(f"lower demand.coverage to {_rounded_down(remedies.coverage * share)}")
     cure = f"To meet demand, {' or '.join(cures)}." if cures else "Add candidates, or ask for less."
     if remedies.coverage and not remedies.top_share:
         cure += " No plan.top_share would be enough."
-    yield (
-        f"All the candidates together can give {_kwh(problem.most_kwh)} a day, which is {share:.1%} of the "
-        f"{_kwh(problem.demand_kwh)} needed. The shortfall by region is: {_shortfalls(regions)}. {cure}"
-    )
+    return cure
 
 
 def _budget(
@@ -97,12 +149,17 @@ def _budget(
     if len(sharing := regions[regions.in_ratio & (regions.candidates > 0) & (regions.demand_kwh_per_day > 0)]):
         shares = 1 - sharing.shortfall_kwh_per_day / sharing.demand_kwh_per_day
         message += f" The worst-served region, {sharing.region[shares.idxmin()]}, gets {shares.min():.1%} of its own."
-    if len(ratios := constraints[constraints.name == "recharge_ratio"]):
-        message += (
-            f" plan.alpha is not enforced under a budget: {(~ratios.holds).sum():,} of {len(ratios):,} "
-            f"intersections are below {problem.settings.alpha:g}."
-        )
-    yield message
+    yield message + _below_alpha(problem, constraints, "a budget")
+
+
+def _below_alpha(problem: Problem, constraints: pd.DataFrame, limit: str) -> str:
+    ratios = constraints[constraints.name == "recharge_ratio"]
+    if ratios.empty or problem.settings.alpha == 0:
+        return ""
+    return (
+        f" plan.alpha is not enforced under {limit}: {(~ratios.holds).sum():,} of {len(ratios):,} "
+        f"intersections are below {problem.settings.alpha:g}."
+    )
 
 
 def _unserved(problem: Problem, regions: pd.DataFrame) -> Iterator[str]:
@@ -116,16 +173,20 @@ def _unserved(problem: Problem, regions: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def _overshoot(problem: Problem, solution: Solution, regions: pd.DataFrame) -> Iterator[str]:
+def _already_met(problem: Problem, regions: pd.DataFrame) -> Iterator[str]:
     supply_kwh, demand_kwh = regions.supply_kwh_per_day.sum(), problem.demand_kwh
     if demand_kwh == 0:
         yield "No region has any demand, so no lane is planned."
-    elif problem.regions.built_kwh.sum() > demand_kwh * (1 + BAND):
+    elif problem.regions.built_kwh.sum() > demand_kwh * (1 + BAND) and not regions.cost.any():
         yield (
             f"The lanes that are built already give {_kwh(supply_kwh)} a day, which is more than the "
             f"{_kwh(demand_kwh)} needed. No new lane is planned."
         )
-    elif solution.ceiling_kwh is not None and solution.ceiling_kwh > demand_kwh * (1 + BAND):
+
+
+def _overshoot(problem: Problem, solution: Solution, regions: pd.DataFrame) -> Iterator[str]:
+    supply_kwh, demand_kwh = regions.supply_kwh_per_day.sum(), problem.demand_kwh
+    if solution.ceiling_kwh is not None and solution.ceiling_kwh > demand_kwh * (1 + BAND):
         yield (
             f"No whole number of lanes was found to give between {_kwh(demand_kwh)} a day and {BAND:.1%} more. The "
             f"plan gives the nearest total above that, {_kwh(supply_kwh)} ({supply_kwh / demand_kwh - 1:.1%} more)."

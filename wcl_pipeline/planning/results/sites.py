@@ -5,6 +5,7 @@ import pandas as pd
 
 from wcl_pipeline.config import PlanSettings
 from wcl_pipeline.planning.formulation.problem import SITE_COLUMNS, Layout, Problem
+from wcl_pipeline.planning.formulation.standing_problem import StandingProblem
 
 # The columns of deployment.csv, which users rely on.
 PUBLISHED_COLUMNS = [
@@ -53,6 +54,37 @@ def fitted_sites(problem: Problem, sites: pd.DataFrame, budget: float | None = N
     return sites.assign(length_m=length_m, energy_kwh_per_day=lanes * curves.energy_kwh(sites.approach_id, length_m))
 
 
+def whole_sites(problem: StandingProblem, layout: Layout, may_grow: bool = True) -> pd.DataFrame:
+    """The standing method's sites, on all their lanes and fitted to the curves. A built one has its whole length.
+
+    Where money is the limit, a lane may not grow to give what the solver counted on.
+    """
+    used = np.round(layout.lanes) > 0
+    pieces = problem.pieces[used].reset_index(drop=True)
+    sites = problem.options.iloc[pieces.candidate].reset_index(drop=True)
+    laid_m = np.clip(layout.length_m[used], pieces.min_length_m, pieces.max_length_m)
+    lane_kwh = (pieces.slope_kwh_per_m * laid_m + pieces.intercept_kwh + sites.built_kwh) / sites.lanes
+    asked = zip(sites.approach_id, lane_kwh, pieces.shortest_m, pieces.longest_m, strict=True)
+    length_m = np.array([problem.supply.shortest_m(*one) for one in asked], dtype=float)
+    if not may_grow:
+        length_m = np.minimum(length_m, (laid_m + sites.built_m) / sites.lanes)
+    for end_m in (pieces.shortest_m, pieces.longest_m):  # a lane that stays must not drift by the solver's tolerance
+        length_m = np.where(np.isclose(length_m, end_m, rtol=1e-9, atol=0), end_m, length_m)
+    energy_kwh = sites.lanes * problem.supply.energy_kwh(sites.approach_id, length_m)
+    sites = sites.assign(lanes_equipped=sites.lanes, length_m=length_m, energy_kwh_per_day=energy_kwh)
+    return sites[list(SITE_COLUMNS)].astype(SITE_COLUMNS)
+
+
+def with_growth(problem: Problem, chosen: pd.DataFrame) -> pd.DataFrame:
+    """Like `with_built`, where some of the chosen sites are built ones made longer. Only their new metres cost."""
+    is_built = chosen.approach_id.isin(problem.built.approach_id)
+    as_they_are = problem.built[~problem.built.approach_id.isin(chosen.approach_id)]
+    sites = with_built(chosen[~is_built], pd.concat([as_they_are, chosen[is_built]]), problem.settings)
+    before = problem.built.set_index("approach_id")
+    built_m = sites.approach_id.map(before.lanes_equipped * before.length_m).astype(float).fillna(0)
+    return sites.assign(cost=sites.cost + problem.settings.cost_per_m * (sites.built_m - built_m), built_m=built_m)
+
+
 def site_costs(new: pd.DataFrame, built: pd.DataFrame, settings: PlanSettings) -> pd.Series:
     """An intersection's fixed cost is shared evenly by its new sites, and is not paid again where lanes stand."""
     sharing = new.groupby("intersection_id").approach_id.transform("size")
@@ -64,6 +96,7 @@ def with_built(new: pd.DataFrame, built: pd.DataFrame, settings: PlanSettings) -
     """All sites with their costs, by region and then the largest first."""
     parts = [new.assign(cost=site_costs(new, built, settings), built=False), built.assign(cost=0.0, built=True)]
     sites = pd.concat(parts, ignore_index=True).astype({**SITE_COLUMNS, "cost": "float64", "built": "bool"})
+    sites["built_m"] = sites.built * sites.lanes_equipped * sites.length_m
     order = ["region", "energy_kwh_per_day", "approach_id"]
     return sites.sort_values(order, ascending=[True, False, True], ignore_index=True)
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from wcl_pipeline.planning.formulation.model import RANGE_RULES
+from wcl_pipeline.planning.formulation.parts import RANGE_RULES
 from wcl_pipeline.planning.formulation.program import (
     Limits,
     Outcome,

@@ -1,10 +1,12 @@
 """The direct solver: HiGHS's branch and bound, first on a core of the candidates and then on the whole program."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import highspy
 import numpy as np
 
+from wcl_pipeline.errors import WclError
 from wcl_pipeline.planning.formulation.program import LARGE_CANDIDATES, Guide, Limits, Outcome, Program, completed, load
 from wcl_pipeline.planning.solvers.cores import marginal_core, regional_core, worst_region
 
@@ -12,6 +14,16 @@ from wcl_pipeline.planning.solvers.cores import marginal_core, regional_core, wo
 CORE_SIZES = (60, 180)
 CORE_NODES = 50
 CORE_GAP_SHARE = 0.7
+_STATUS = highspy.HighsModelStatus
+# The limit on nodes is reported as one on solutions.
+_ENDINGS = (
+    _STATUS.kOptimal,
+    _STATUS.kInfeasible,
+    _STATUS.kUnboundedOrInfeasible,
+    _STATUS.kTimeLimit,
+    _STATUS.kSolutionLimit,
+    _STATUS.kObjectiveTarget,
+)
 
 
 def solve(program: Program, start: Outcome, limits: Limits) -> Outcome:
@@ -81,13 +93,27 @@ def branch(program: Program, start: np.ndarray | None, limits: Limits, enough: f
         highs.setOptionValue("mip_max_nodes", limits.nodes)
     if start is not None:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-    highs.HandleKeyboardInterrupt = True
-    highs.run()
+    _run_interruptibly(highs)
     status, info = highs.getModelStatus(), highs.getInfo()
-    if status == highspy.HighsModelStatus.kInfeasible:
+    if status not in _ENDINGS:
+        raise WclError(
+            f"The solver stopped with “{highs.modelStatusToString(status)}”, so there is no plan. Run again; if it "
+            "stops again, report it."
+        )
+    if status == _STATUS.kInfeasible:
         return Outcome(None, [(np.inf, np.inf)])
     found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     values = np.array(highs.getSolution().col_value) if found else None
     upper = np.inf if values is None else float(program.cost @ values)
     lower = info.mip_dual_bound / program.weight if info.valid and np.isfinite(info.mip_dual_bound) else -np.inf
-    return Outcome(values, [(lower, upper)], status == highspy.HighsModelStatus.kTimeLimit)
+    return Outcome(values, [(lower, upper)], status == _STATUS.kTimeLimit)
+
+
+def _run_interruptibly(highs: highspy.Highs) -> None:
+    """HiGHS turns a Ctrl-C on its own thread into an error of the search. So it gets another, and this one waits."""
+    highs.HandleUserInterrupt = True
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            pool.submit(highs.run).result()
+        finally:
+            highs.cancelSolve()

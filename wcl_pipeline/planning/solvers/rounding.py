@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from wcl_pipeline.planning.formulation.model import RANGE_RULES, RECHARGE_RULES, SWITCH_RULES
+from wcl_pipeline.planning.formulation.parts import RANGE_RULES, RECHARGE_RULES, SWITCH_RULES
 from wcl_pipeline.planning.formulation.program import (
     INTEGRALITY,
     Guide,

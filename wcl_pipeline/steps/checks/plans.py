@@ -8,12 +8,14 @@ from wcl_pipeline.steps.work import Work
 
 RESULT_FILES = ("deployment.csv", "deployment.geojson", "summary.json", "report.html", "changes.csv")
 FAR_FOR_A_MONTH = 2
+LEAST_PROMISE_KEPT = 0.95
 
 
 @check("deployments")
 def sites_fit_their_roads(work: Work) -> str | None:
     """Each new site has no more lanes than its road, and is no longer than the road before its stop line."""
-    room = work.store.read("stop_lines", work.key, ["approach_id", "room_m"]).set_index("approach_id").room_m
+    lines = "pooled_stop_lines" if work.config.plan.is_standing else "stop_lines"
+    room = work.store.read(lines, work.key, ["approach_id", "room_m"]).set_index("approach_id").room_m
     sites = work.staged("deployments").query("not built")
     fits = (sites.length_m <= room.reindex(sites.approach_id).to_numpy() + 0.1) & (sites.lanes_equipped <= sites.lanes)
     work.measure(sites=len(sites), too_large=(~fits).sum())
@@ -22,14 +24,24 @@ def sites_fit_their_roads(work: Work) -> str | None:
     return None
 
 
-@check("plan_constraints")
-def constraints_hold(work: Work) -> str | None:
-    """Every constraint that the plan enforces holds when it is worked out again without the solver."""
-    broken = work.staged("plan_constraints").query("enforced and not holds")
-    if len(broken):
-        named = listed(f"{row.name} {row.subject} ({row.value:g} for {row.limit:g})" for row in broken.itertuples())
-        return f"The plan breaks its constraints: {named}. Do not use it. {REPORT_IT}"
-    return None
+@check("track_record", blocking=False)
+def last_plan_kept_its_promise(work: Work) -> str | None:
+    """On this month's driving, the plan before it gives at least 95% of the share of demand that it promised."""
+    figures = work.figures.get("track_record", {})
+    if "kept_promise" not in figures:
+        return None
+    work.measure(kept_promise=figures["kept_promise"], demand_met=figures["demand_met"])
+    if figures["kept_promise"] >= LEAST_PROMISE_KEPT:
+        return None
+    cure = (
+        "This month's promise allows for that."
+        if work.config.plan.is_standing
+        else 'Expect as much of this one, or set plan.method = "standing".'
+    )
+    return (
+        f"On this month's driving, the plan of {figures['plan']} gave {figures['kept_promise']:.0%} of its promise and "
+        f"met {figures['demand_met']:.0%} of demand. {cure}"
+    )
 
 
 @check("plan_changes", blocking=False)

@@ -1,42 +1,41 @@
-"""The stages that lead to a plan for the whole city, with or without a budget. Each keeps what the last one won."""
+"""The paper's method: the stages of a plan for the whole city. Each keeps what the last one won."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from wcl_pipeline.planning.formulation.model import BAND_RULES, BUDGET_RULES, CITY_RULES, budget_model, city_model
-from wcl_pipeline.planning.formulation.problem import BAND, Layout, Problem
+from wcl_pipeline.planning.formulation.paper_model import BAND_RULES, BUDGET_RULES, CITY_RULES, budget_model, city_model
+from wcl_pipeline.planning.formulation.problem import BAND, ROUNDING, Problem, Solution, no_sites
 from wcl_pipeline.planning.formulation.program import Limits, Outcome, Program, compile_model
-from wcl_pipeline.planning.regional import TIME_SHARE, Minima
+from wcl_pipeline.planning.methods.regional import TIME_SHARE, Minima
+from wcl_pipeline.planning.results.sites import fitted_sites, rounded_sites, site_costs
 from wcl_pipeline.planning.solvers.rounding import rounded_start, with_lanes
 from wcl_pipeline.planning.solvers.search import Search, refining, wanted_gap
 
-# What a stage has won is held with this much play, so that the next one can reproduce it.
-PLAY = 1e-8
+# What a stage has won is held with this much slack, so that the next one can reproduce it.
+HELD_SLACK = 1e-8
 SETTLED = 1e-6
 
 
-@dataclass(frozen=True)
-class Solution:
-    """A layout, and what was asked of it. A limit that is None was not enforced."""
-
-    layout: Layout
-    gap: float = 0
-    worst_ratio: float | None = None
-    floor_kwh: float | None = None
-    ceiling_kwh: float | None = None
-    alpha: float | None = None
-    alpha_bound: float | None = None  # no plan within the band reaches more
-    budget: float | None = None
+def paper_sites(problem: Problem, minima: Minima, search: Search) -> tuple[Solution, pd.DataFrame, float]:
+    """The solver's answer, its sites with their lengths fitted, and what the plan would cost with no budget."""
+    solution, budget = balanced(problem, minima, search), problem.settings.budget
+    sites = fitted_sites(problem, solution.sites)
+    full_cost = float(site_costs(sites, problem.built, problem.settings).sum())
+    if budget is not None and full_cost > budget * (1 + ROUNDING):
+        solution = budgeted(problem, budget, search)
+        sites = fitted_sites(problem, solution.sites, budget)
+    return solution, sites, full_cost
 
 
 def balanced(problem: Problem, minima: Minima, search: Search) -> Solution:
     """P2 and its polish. Where the band and `alpha` cannot both hold, they are first moved as little as will do."""
     alpha, demand_kwh = problem.settings.alpha, problem.demand_kwh
     if problem.is_short:
-        return Solution(problem.everything(), alpha=alpha)
+        return Solution(rounded_sites(problem, problem.everything()), alpha=alpha)
     if problem.pieces.empty or demand_kwh == 0:
-        return Solution(problem.nothing(), floor_kwh=demand_kwh)
+        return Solution(no_sites(), floor_kwh=demand_kwh)
     program = compile_model(city_model(problem, minima.in_ratio), problem)
     whole = Limits(wanted_gap(problem), search.deadline(1 - TIME_SHARE))
     overshoot, share, share_bound = 0.0, 1.0, 1.0
@@ -52,7 +51,7 @@ def balanced(problem: Problem, minima: Minima, search: Search) -> Solution:
             largest = _largest_alpha(program, overshoot, known, search, whole.part(0.5))
             search.record("largest_alpha", largest, -alpha)
             known, share_bound = largest.solution, min(-largest.lower, 1)
-            share = 1 if -largest.upper > 1 - PLAY else max(-largest.upper - PLAY, 0)
+            share = 1 if -largest.upper > 1 - HELD_SLACK else max(-largest.upper - HELD_SLACK, 0)
         fairest = program.stage("fairest", CITY_RULES, overshoot=(0, overshoot), alpha_share=(share, share))
         fair = search.attempt(fairest, replace(whole.part(0.85), gap=own_gap), known)
     search.record("fairest", fair)
@@ -61,13 +60,13 @@ def balanced(problem: Problem, minima: Minima, search: Search) -> Solution:
     if not minima.in_ratio:  # with no V to minimise, the polish is the whole search
         polished = search.attempt(fairest.stage("least_utility", CITY_RULES), whole, fair.solution)
     elif len(problem.regions) > 1:
-        polish = fairest.stage("least_utility", CITY_RULES, worst_ratio=(1, fair.upper + PLAY))
+        polish = fairest.stage("least_utility", CITY_RULES, worst_ratio=(1, fair.upper + HELD_SLACK))
         limits = refining(whole.gap, whole.deadline)
         polished = search.attempt(polish, limits, _with_slivers_planned(polish, problem, fair.solution, search, limits))
     if polished is not fair:
         search.record("polish", polished, problem.settings.cost_per_m)
     return Solution(
-        program.layout(polished.solution),
+        rounded_sites(problem, program.layout(polished.solution)),
         gap=1 - (1 - fair.gap) * (1 - minima.gap) if minima.in_ratio else polished.gap,
         worst_ratio=fair.upper,
         floor_kwh=demand_kwh,
@@ -97,7 +96,7 @@ def _nearest_total(program: Program, problem: Problem, search: Search, limits: L
         start = rounded_start(stage, limits, with_lanes(stage, problem.everything().lanes))
     outcome = search.improve(stage, start, limits)
     search.record("nearest_total", outcome)
-    return (outcome.upper + PLAY if outcome.upper > PLAY else 0), outcome.solution
+    return (outcome.upper + HELD_SLACK if outcome.upper > HELD_SLACK else 0), outcome.solution
 
 
 def _largest_alpha(program: Program, overshoot: float, known: np.ndarray, search: Search, limits: Limits) -> Outcome:
@@ -117,11 +116,13 @@ def budgeted(problem: Problem, budget: float, search: Search) -> Solution:
     share = search.attempt(stage, whole.part(0.5), with_lanes(stage, problem.nothing().lanes))
     search.record("largest_share", share, -1)
 
-    stage = stage.stage("most_useful", BUDGET_RULES, share=(max(-share.upper - PLAY, 0), 1))
+    stage = stage.stage("most_useful", BUDGET_RULES, share=(max(-share.upper - HELD_SLACK, 0), 1))
     useful = search.attempt(stage, whole.part(0.7), share.solution)
     search.record("most_useful", useful, -problem.demand_kwh)
 
-    stage = stage.stage("cheapest", BUDGET_RULES, useful=(max(-useful.upper - PLAY, 0), 1))
+    stage = stage.stage("cheapest", BUDGET_RULES, useful=(max(-useful.upper - HELD_SLACK, 0), 1))
     cheapest = search.attempt(stage, refining(whole.gap, whole.deadline), useful.solution)
     search.record("cheapest", cheapest, problem.settings.cost_per_m)
-    return Solution(program.layout(cheapest.solution), gap=max(share.gap, useful.gap), budget=budget)
+    return Solution(
+        rounded_sites(problem, program.layout(cheapest.solution)), gap=max(share.gap, useful.gap), budget=budget
+    )

@@ -1,34 +1,28 @@
-"""The optimisation model in Pyomo. Each constraint has the name that `docs/planning.md` and the tests give it.
-
-Money is counted in metres of lane. That keeps the numbers in a range that suits the solver, and gives it the very
-same model whatever a metre costs.
-"""
+"""The paper's models in Pyomo. Each constraint has the name that `docs/planning.md` and the tests give it."""
 
 from collections.abc import Mapping
 
-import numpy as np
 import pyomo.environ as pyo
 
-from wcl_pipeline.planning.formulation.problem import BAND, Problem, longest_lane_kwh
+from wcl_pipeline.planning.formulation.parts import (
+    LANE_RULES,
+    RECHARGE_RULES,
+    add_lanes,
+    add_recharge,
+    in_metres,
+    members,
+)
+from wcl_pipeline.planning.formulation.problem import BAND, Problem
 
-RANGE_RULES = ("length_floor", "length_ceiling")
-SWITCH_RULES = ("chosen_piece", "site_opened")
-RECHARGE_RULES = ("recharge_ratio", "recharge_cover")
-LANE_RULES = (*RANGE_RULES, *SWITCH_RULES, "one_length")
 REGION_RULES = (*LANE_RULES, "surplus", "shortfall")
 BAND_RULES = (*REGION_RULES, "city_balance", "regional_fairness")
 CITY_RULES = (*BAND_RULES, *RECHARGE_RULES)
 BUDGET_RULES = (*LANE_RULES, "site_paid", "budget", "useful_supply", "fair_share", "useful_total")
 
 
-def in_metres(money: float, problem: Problem) -> float:
-    """Rounded, so that the last bits of a division do not steer the search."""
-    return float(f"{money / problem.settings.cost_per_m:.11g}")
-
-
 def regional_model(problem: Problem) -> pyo.ConcreteModel:
     model = pyo.ConcreteModel()
-    _add_lanes(model, problem)
+    add_lanes(model, problem)
     _add_pieces(model, problem)
     _add_sites(model, problem)
     _add_utility(model, problem)
@@ -44,7 +38,8 @@ def city_model(problem: Problem, minima: Mapping[str, float]) -> pyo.ConcreteMod
     )
     model.fairest = pyo.Objective(expr=model.worst_ratio)
     _add_balance(model, problem)
-    _add_recharge(model, problem)
+    add_recharge(model, problem)
+    model.largest_alpha = pyo.Objective(expr=model.alpha_share, sense=pyo.maximize)
     return model
 
 
@@ -74,29 +69,9 @@ def budget_model(problem: Problem, budget: float) -> pyo.ConcreteModel:
     return model
 
 
-def _add_lanes(model: pyo.ConcreteModel, problem: Problem) -> None:
-    piece = list(problem.pieces.itertuples())
-    model.pieces = pyo.Set(initialize=range(len(piece)))
-    model.lanes = pyo.Var(model.pieces, within=pyo.Integers, bounds=lambda _, k: (0, piece[k].lanes))
-    model.length = pyo.Var(model.pieces, bounds=lambda _, k: (0, piece[k].lanes * piece[k].max_length_m))
-    model.length_floor = pyo.Constraint(
-        model.pieces, rule=lambda m, k: piece[k].min_length_m * m.lanes[k] <= m.length[k]
-    )
-    model.length_ceiling = pyo.Constraint(
-        model.pieces, rule=lambda m, k: m.length[k] <= piece[k].max_length_m * m.lanes[k]
-    )
-    parts = _members(problem, "candidate")
-    model.energy = pyo.Expression(
-        list(parts),
-        rule=lambda m, j: sum(
-            piece[k].slope_kwh_per_m * m.length[k] + piece[k].intercept_kwh * m.lanes[k] for k in parts[j]
-        ),
-    )
-
-
 def _add_pieces(model: pyo.ConcreteModel, problem: Problem) -> None:
     """The lanes of one approach share one length, so they lie on one piece of its curve."""
-    split = {j: parts for j, parts in _members(problem, "candidate").items() if len(parts) > 1}
+    split = {j: parts for j, parts in members(problem, "candidate").items() if len(parts) > 1}
     choices = [k for parts in split.values() for k in parts]
     model.chosen = pyo.Var(choices, within=pyo.Binary)
     model.chosen_piece = pyo.Constraint(choices, rule=lambda m, k: m.lanes[k] <= m.lanes[k].ub * m.chosen[k])
@@ -115,7 +90,7 @@ def _add_sites(model: pyo.ConcreteModel, problem: Problem) -> None:
 
 def _add_utility(model: pyo.ConcreteModel, problem: Problem) -> None:
     region = {row.region: row for row in problem.regions.itertuples()}
-    parts, owner = _members(problem, "region"), problem.pieces.candidate.tolist()
+    parts, owner = members(problem, "region"), problem.pieces.candidate.tolist()
     site_m = in_metres(problem.settings.cost_per_site, problem)
     model.regions = pyo.Set(initialize=list(region))
     model.supply = pyo.Expression(
@@ -147,42 +122,3 @@ def _add_balance(model: pyo.ConcreteModel, problem: Problem) -> None:
     sides = {"floor": total >= demand, "ceiling": total <= demand * (1 + BAND + model.overshoot)}
     model.city_balance = pyo.Constraint(list(sides), rule=lambda _, side: sides[side])
     model.nearest_total = pyo.Objective(expr=model.overshoot)
-
-
-def _add_recharge(model: pyo.ConcreteModel, problem: Problem) -> None:
-    """Each row is in shares of `alpha`. `alpha_share` is held at one unless that forces too much supply.
-
-    A lane counts for no more than an intersection still needs. Among whole lanes that changes nothing, but the
-    relaxation can no longer satisfy an intersection with a sliver of a large lane. `recharge_cover` says the same of
-    lanes at their longest, in whole numbers only, which is the form that the solver can draw cuts from.
-    """
-    (weights, from_built), alpha, pieces = problem.recharge, problem.settings.alpha, problem.pieces
-    rows = np.flatnonzero(~problem.waived & (from_built < alpha)).tolist()
-    slope, intercept = pieces.slope_kwh_per_m.tolist(), pieces.intercept_kwh.tolist()
-    least_kwh = longest_lane_kwh(pieces.assign(max_length_m=pieces.min_length_m)).tolist()
-    most_kwh, parts = longest_lane_kwh(pieces).tolist(), _members(problem, "candidate")
-    model.alpha_share = pyo.Var(bounds=(0, 1))
-    model.recharge_ratio, model.recharge_cover = pyo.Constraint(rows), pyo.Constraint(rows)
-    for row in rows:
-        span, need = slice(weights.indptr[row], weights.indptr[row + 1]), float(1 - from_built[row] / alpha)
-        neighbours = zip(weights.indices[span].tolist(), (weights.data[span] / alpha).tolist(), strict=True)
-        terms = [(k, weight) for j, weight in neighbours for k in parts.get(j, [])]
-        gained = sum(
-            need * model.lanes[k]
-            if weight * least_kwh[k] >= need
-            else weight * slope[k] * model.length[k] + weight * intercept[k] * model.lanes[k]
-            for k, weight in terms
-        )
-        model.recharge_ratio[row] = gained + 1 - need >= model.alpha_share
-        if any(weight * least_kwh[k] < need for k, weight in terms):
-            at_most = sum(min(weight * most_kwh[k], need) * model.lanes[k] for k, weight in terms)
-            model.recharge_cover[row] = at_most + 1 - need >= model.alpha_share
-    model.largest_alpha = pyo.Objective(expr=model.alpha_share, sense=pyo.maximize)
-
-
-def _members(problem: Problem, column: str) -> dict:
-    """The pieces of each candidate or region."""
-    members: dict = {}
-    for piece, owner in enumerate(problem.pieces[column].tolist()):
-        members.setdefault(owner, []).append(piece)
-    return members

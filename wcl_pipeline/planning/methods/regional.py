@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from wcl_pipeline.planning.formulation.model import REGION_RULES, regional_model
+from wcl_pipeline.planning.formulation.paper_model import REGION_RULES, regional_model
 from wcl_pipeline.planning.formulation.problem import Problem, no_sites
 from wcl_pipeline.planning.formulation.program import Limits, compile_model, relative_gap
 from wcl_pipeline.planning.results.sites import rounded_sites, utilities
