@@ -9,16 +9,17 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath, PurePosixPath
 from typing import Any
 
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.files import limits
-from wcl_pipeline.gps.discovery import is_litter
 
 Opener = Callable[[], AbstractContextManager[Any]]
 HEAD_BYTES = 4096
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
+_UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", "~")
+_PROBE_BYTES = 2**22
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
@@ -61,6 +62,17 @@ def sources(path: Path) -> Iterator[Source]:
     return _unpack(path, "", partial(path.open, "rb"), most_bytes, 0)
 
 
+def is_litter(path: PurePath) -> bool:
+    """What editors, file managers and unfinished copies leave beside the data."""
+    name = path.name.lower()
+    return (
+        name.startswith((".", "~$"))
+        or name.endswith(_UNFINISHED)
+        or name in ("thumbs.db", "desktop.ini", "_success")
+        or "__MACOSX" in path.parts
+    )
+
+
 def _unpack(path: Path, member: str, opener: Opener, most_bytes: int, depth: int) -> Iterator[Source]:
     if depth > limits.ARCHIVE_DEPTH:
         raise InputError(f"it is packed more than {limits.ARCHIVE_DEPTH} times over, which is the limit. Unpack it.")
@@ -80,7 +92,34 @@ def _unpack(path: Path, member: str, opener: Opener, most_bytes: int, depth: int
 @contextmanager
 def _through(packer: Any, opener: Opener) -> Iterator[Any]:
     with opener() as packed, packer(packed) as stream:
-        yield stream
+        yield _Unpacking(packed, stream, partial(_refuse_if_too_packed, packer, opener))
+
+
+class _Unpacking:
+    """A stream that looks ahead once it unpacks suspiciously far, since to unpack is far quicker than to parse."""
+
+    def __init__(self, packed: Any, stream: Any, look_ahead: Callable[[], None] | None) -> None:
+        self.packed, self.stream, self.look_ahead = packed, stream, look_ahead
+        self.tell = stream.tell
+        self.excess = 0  # the most by which a stretch that ends here has outgrown the ratio
+
+    def read(self, size: int) -> bytes:
+        before = self.packed.tell()
+        chunk = self.stream.read(size)
+        self.excess = max(0, self.excess + len(chunk) - limits.UNPACKED_RATIO * (self.packed.tell() - before))
+        if self.excess > limits.UNPACKED_FREE_BYTES:
+            raise _too_packed()
+        if self.look_ahead and self.excess > _PROBE_BYTES // 4:
+            self.look_ahead()
+            self.look_ahead = None
+        return chunk
+
+
+def _refuse_if_too_packed(packer: Any, opener: Opener) -> None:
+    with opener() as packed, packer(packed) as stream:
+        unpacking = _Unpacking(packed, stream, None)
+        while unpacking.read(_PROBE_BYTES):
+            pass
 
 
 def _members(source: Source, depth: int) -> Iterator[Source]:

@@ -53,10 +53,8 @@ class Decoder:
             # A carriage return at the very end may be half of a pair.
             end = _outside_quotes(text, max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1)
             rest = text[end:]
-            if len(rest) > limits.LINE_BYTES:
-                raise InputError(
-                    f"a line is longer than the limit of {limits.LINE_BYTES >> 20} MB. Export it with a row a line."
-                )
+            if _has_a_long_run(text, b"\n", b"\r"):
+                raise line_too_long()
             if end:
                 yield self._clean(text[:end])
         if rest := rest.rstrip(b"\x1a"):
@@ -68,11 +66,11 @@ class Decoder:
         for chunk in chain(self._chunks(block_bytes), [b""]):
             text = rest + chunk
             end = text.rfind(b">") + 1 if chunk else len(text)
-            text, rest = text[:end], text[end:]
-            if len(rest) > limits.LINE_BYTES:
+            if _has_a_long_run(text, b">"):
                 raise InputError(
                     f"an element is longer than the limit of {limits.LINE_BYTES >> 20} MB. Export it again."
                 )
+            text, rest = text[:end], text[end:]
             yield text if self.wide else self._utf8(text)
 
     def whole(self, cure: str) -> str:
@@ -127,12 +125,27 @@ class Decoder:
         return encoding
 
 
+def line_too_long() -> InputError:
+    return InputError(f"a line is longer than the limit of {limits.LINE_BYTES >> 20} MB. Export it with a row a line.")
+
+
+def _has_a_long_run(text: bytes, *ends: bytes) -> bool:
+    """Whether more than a line's worth of bytes go by without one of `ends`."""
+    start = 0
+    while len(text) - start > limits.LINE_BYTES:
+        end = max(text.rfind(mark, start, start + limits.LINE_BYTES + 1) for mark in ends)
+        if end < 0:
+            return True
+        start = end + 1
+    return False
+
+
 def _outside_quotes(text: bytes, end: int) -> int:
-    """Step back a few lines rather than end a block inside a quoted field."""
+    """Step back some lines rather than end a block inside a quoted field."""
     if b'"' not in text or text.count(b'"', 0, end) % 2 == 0:
         return end
     earlier = end
-    for _ in range(20):
+    for _ in range(limits.LINES_IN_A_FIELD):
         later, earlier = earlier, text.rfind(b"\n", 0, max(earlier - 1, 0)) + 1
         if text.count(b'"', earlier, later) % 2:
             return earlier

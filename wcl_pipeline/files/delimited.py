@@ -16,14 +16,13 @@ from wcl_pipeline.errors import InputError
 from wcl_pipeline.files import limits
 from wcl_pipeline.files.archives import Source
 from wcl_pipeline.files.decoding import Decoder
-from wcl_pipeline.files.headers import find_heading, is_value
+from wcl_pipeline.files.headers import HeaderTest, find_heading, is_value
+from wcl_pipeline.files.quotes import join_quoted_lines
 from wcl_pipeline.files.raw import Blocks, RawBlock, RawTable, spread, text_columns
-from wcl_pipeline.gps.columns import names
 
 BLOCK_BYTES = 8 * 2**20
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 _HEADING_LINES = 60
-_LINES_IN_A_FIELD = 20
 _ROWS_COMPARED = 40
 
 
@@ -49,22 +48,23 @@ class Dialect:
 
     def split(self, line: str) -> list[str]:
         if '"' not in line:
-            return [field.strip() for field in line.split(self.delimiter)]
+            return [field.strip() for field in line.split(self.delimiter, limits.COLUMNS)]
         csv.field_size_limit(max(csv.field_size_limit(), 4 * limits.LINE_BYTES))
-        return [field.strip() for field in next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))]
+        fields = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
+        return [field.strip() for field in fields[: limits.COLUMNS + 1]]
 
     def rows(self, text: bytes, count: int) -> list[list[str]]:
         return [self.split(line.decode()) for line in self.tidy(text).split(b"\n", count)[:count]]
 
 
-def read_delimited(source: Source, encoding: str | None) -> RawTable:
+def read_delimited(source: Source, encoding: str | None, is_header: HeaderTest) -> RawTable:
     warnings: list[str] = []
     decoder = Decoder(source, encoding, warnings)
     start = list(islice(decoder.lines(BLOCK_BYTES), 3))
     text = b"".join(start[:2])
-    top = b"\n".join(text.split(b"\n", _HEADING_LINES)[:_HEADING_LINES])
-    dialect = _find_delimiter(top)
-    heading = find_heading(dialect.rows(top, _HEADING_LINES))
+    top = _first_lines(join_quoted_lines(_first_lines(text, _HEADING_LINES + limits.LINES_IN_A_FIELD)), _HEADING_LINES)
+    dialect = _find_delimiter(top, is_header)
+    heading = find_heading(dialect.rows(top, _HEADING_LINES), is_header)
     if heading.names and dialect.delimiter == " ":
         heading = replace(heading, names=[name for name in heading.names if name != "#"])
         if heading.width == len(heading.names or ()) + 1:
@@ -85,15 +85,19 @@ def read_delimited(source: Source, encoding: str | None) -> RawTable:
     return RawTable(f"text with {_DELIMITERS[dialect.delimiter]}", header, columns, blocks, warnings=warnings)
 
 
-def _find_delimiter(top: bytes) -> Dialect:
+def _first_lines(text: bytes, count: int) -> bytes:
+    return b"\n".join(text.split(b"\n", count)[:count])
+
+
+def _find_delimiter(top: bytes, is_header: HeaderTest) -> Dialect:
     """The one that parts a header, or else leaves the most text in fields that are numbers, times or positions."""
     lines = [line for line in top.split(b"\n") if line.strip()]
     text = b"\n".join(lines[:3] + lines[3 :: max(1, len(lines) // 8)])
 
     def score(dialect: Dialect) -> tuple[bool, float, bool, int]:
-        rows = dialect.rows(text, _HEADING_LINES)
+        rows = [row[: limits.COLUMNS] for row in dialect.rows(text, _HEADING_LINES)]
         letters = sum(len(field) for row in rows if len(row) > 1 for field in row if is_value(field))
-        spaces, named = dialect.delimiter == " ", any(map(names.is_header, rows[:3]))
+        spaces, named = dialect.delimiter == " ", any(map(is_header, rows[:3]))
         return (
             named and letters > 0 and not spaces,
             letters / (1.5 if spaces else 1),
@@ -107,10 +111,18 @@ def _find_delimiter(top: bytes) -> Dialect:
 
 
 def _sample(text: bytes, skip: int, dialect: Dialect) -> list[list[str]]:
-    ends = np.append(np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n")), len(text))
-    starts = np.append(0, ends[:-1] + 1)
-    picked = [text[starts[skip + row] : ends[skip + row]] for row in spread(max(0, len(ends) - skip))]
+    picked = _spread_lines(text, skip)
+    if any(line.count(b'"') % 2 for line in picked):
+        picked = _spread_lines(join_quoted_lines(text), skip)
     return [row for row in dialect.rows(b"\n".join(picked), len(picked)) if any(row)]
+
+
+def _spread_lines(text: bytes, skip: int) -> list[bytes]:
+    """Of those that are not empty."""
+    start = len(_first_lines(text, skip)) + 1 if skip else 0
+    is_end = np.frombuffer(b"\n" + text[start:] + b"\n", np.uint8) == ord("\n")
+    starts = start + np.flatnonzero(is_end[:-1] > is_end[1:])
+    return [text[first : text.find(b"\n", first) % (len(text) + 1)] for first in starts[spread(len(starts))].tolist()]
 
 
 def _numbered(texts: Iterator[bytes], skip: int, dialect: Dialect) -> Iterator[tuple[int, bytes]]:
@@ -132,9 +144,10 @@ def _count_lines(text: bytes) -> int:
 
 def _refuse_if_cut(text: bytes, line: int, dialect: Dialect) -> None:
     """A last line with no line end is cut short if it is only the start of a row like those above it."""
-    *above, last = (
-        row.decode(errors="ignore") for row in dialect.tidy(text).rsplit(b"\n", _ROWS_COMPARED)[-_ROWS_COMPARED:]
-    )
+    end = b"\n".join(text.rsplit(b"\n", _ROWS_COMPARED)[-_ROWS_COMPARED:])
+    if (joined := join_quoted_lines(end)) != end:
+        end = re.sub(rb"\n+", b"\n", joined).rstrip(b"\n")
+    *above, last = dialect.tidy(end).decode(errors="ignore").split("\n")
     if not above or not re.search(r"\d", last):
         return
 
@@ -153,7 +166,9 @@ def _refuse_if_cut(text: bytes, line: int, dialect: Dialect) -> None:
         raise InputError(f"it ends in the middle of line {line:,}, so it is cut short. Copy or export it again.")
 
 
-def _parse(text: bytes, first_line: int, dialect: Dialect, usual_width: int, wanted: Sequence[int]) -> RawBlock:
+def _parse(
+    text: bytes, first_line: int, dialect: Dialect, usual_width: int, wanted: Sequence[int], is_joined: bool = False
+) -> RawBlock:
     """Arrow parses the rows of the usual width. Only the others, and blocks with odd quotes, are split in Python."""
     text = dialect.tidy(text)
     lines = first_line + np.arange(_count_lines(text))
@@ -184,7 +199,9 @@ def _parse(text: bytes, first_line: int, dialect: Dialect, usual_width: int, wan
     except pa.ArrowInvalid:
         table = None
     if table is None or len(table) + len(odd) != len(lines):
-        return _split_rows(list(_records(text.decode(), first_line, dialect)), dialect, wanted)
+        if not is_joined and (joined := join_quoted_lines(text)) != text:
+            return _parse(joined, first_line, dialect, usual_width, wanted, is_joined=True)
+        return _split_rows(list(enumerate(text.decode().split("\n")[:-1], first_line)), dialect, wanted)
     columns = {index: table[str(index)].combine_chunks() for index in wanted}
     if not odd:
         return RawBlock(columns, lines)
@@ -193,23 +210,6 @@ def _parse(text: bytes, first_line: int, dialect: Dialect, usual_width: int, wan
     order = np.argsort(lines, kind="stable")
     columns = {index: pa.concat_arrays([columns[index], others.columns[index]]).take(order) for index in wanted}
     return RawBlock(columns, lines[order], others.malformed_lines)
-
-
-def _records(text: str, first_line: int, dialect: Dialect) -> Iterator[tuple[int, str]]:
-    """Lines, joined where a quoted field runs over several. A stray quote must not swallow the rows after it."""
-    lines = text.split("\n")[:-1]
-    index = 0
-    while index < len(lines):
-        count = 1
-        if lines[index].count('"') % 2:
-            for more, line in enumerate(lines[index + 1 : index + _LINES_IN_A_FIELD], start=2):
-                if line.count(dialect.delimiter) >= dialect.width - 1 and sum(map(is_value, dialect.split(line))) > 1:
-                    break
-                if line.count('"') % 2:
-                    count = more
-                    break
-        yield first_line + index, " ".join(lines[index : index + count])
-        index += count
 
 
 def _split_rows(records: list[tuple[int, str]], dialect: Dialect, wanted: Sequence[int]) -> RawBlock:

@@ -16,7 +16,7 @@ from wcl_pipeline.errors import InputError
 from wcl_pipeline.gps.reading import FileReader, Part
 from wcl_pipeline.gps.records import SEGMENT, pack
 
-READER_VERSION = 1
+READER_VERSION = 2
 """Raise it when a file would be parsed differently, so that a mended reader never meets what the old one parsed."""
 
 RECORDS = "records.bin"

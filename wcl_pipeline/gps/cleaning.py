@@ -1,6 +1,6 @@
-"""One shard of one day: its records gathered, put in order, and rid of repeats."""
+"""One shard of one day: its records gathered, put in order, told apart, and rid of repeats."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -14,10 +14,13 @@ from wcl_pipeline.gps import cache
 from wcl_pipeline.gps.columns.dates import DAY_MS
 from wcl_pipeline.gps.days import UNDATED, groups
 from wcl_pipeline.gps.fixes import Reason
-from wcl_pipeline.gps.records import BUCKETS, RECORD, UNITS_A_DEGREE, UNKNOWN
+from wcl_pipeline.gps.records import BUCKETS, RECORD, UNITS_A_DEGREE, UNKNOWN, metres_between
+from wcl_pipeline.gps.shared_ids import shared_ids
+from wcl_pipeline.gps.stale import find_stale
 
 SHARD_ROWS = 1_000_000
 _TWO_SHARDS_ABOVE = 200_000
+_STALE_WORTH_TELLING = 0.01
 _TIME = pa.timestamp("us", "UTC")
 _DUPLICATE, _CONFLICT = int(Reason.DUPLICATE), int(Reason.CONFLICT)
 
@@ -33,6 +36,7 @@ class Shard:
     ms: np.ndarray  # since 1970
     reason: np.ndarray
     kept: np.ndarray  # the clean records, in order of vehicle and time
+    shared: list[str]  # the ids that several vehicles reported under
 
     def points(self, rows: np.ndarray) -> pa.Table:
         """`vehicle_id` is a dictionary."""
@@ -96,12 +100,65 @@ def clean(segments: np.ndarray, folders: Mapping[int, Path]) -> Shard:
     segment = np.repeat(np.arange(len(segments), dtype=np.int32), segments["count"])
     ms = (segments["day"].astype(np.int64) * DAY_MS)[segment] + records["ms"]
     reason = segments["reason"][segment]
-    usable = np.flatnonzero(reason == Reason.NONE)
-    times = ms[usable]
-    keys = records["vehicle"][usable].astype(np.int64) << 40 | (times - (times.min() if len(times) else 0))
+    rows, keys = _in_order(records, ms, np.flatnonzero(reason == Reason.NONE))
+    ids, shared = _part_shared_ids(records, ms, rows, ids)
+    if shared:
+        rows, keys = _in_order(records, ms, rows)
+    kept = _drop_repeats(records, rows, keys, reason)
+    stale = find_stale(records, ms, kept)
+    reason[kept[stale]] = Reason.STALE_POSITION
+    return Shard(records, ids, segments, segment, ms, reason, kept[~stale], shared)
+
+
+def what_was_mended(counts: Mapping[str, int], shared: Collection[str]) -> list[str]:
+    """Warnings, from the number of rows by reason and the ids that were shared."""
+    warnings = []
+    stale, clean = counts.get("stale_position", 0), counts.get("none", 0)
+    if stale > _STALE_WORTH_TELLING * clean:
+        warnings.append(
+            f"{stale / (stale + clean):.0%} of the fixes repeat the last position of a vehicle that drives on, as a "
+            "polled feed does. They were set aside as stale positions, not counted as stops. If the feed has the time "
+            "of each fix, export that and name it in gps.columns.time."
+        )
+    if shared:
+        named = ", ".join(repr(name[:40]) for name in sorted(shared)[:5])
+        more = f" and {len(shared) - 5:,} more" if len(shared) > 5 else ""
+        warnings.append(
+            f"The positions under the id {named}{more} leap as those of several vehicles would. They were told apart "
+            f"by their movement, and named as in {min(shared)[:40] + '#2'!r}. Give each vehicle an id of its own."
+        )
+    return warnings
+
+
+def _in_order(records: np.ndarray, ms: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows by vehicle and time, and a key that is equal where both are."""
+    times = ms[rows]
+    keys = records["vehicle"][rows].astype(np.int64) << 40 | (times - (times.min() if len(times) else 0))
     order = np.argsort(keys)
-    kept = _drop_repeats(records, usable[order], keys[order], reason)
-    return Shard(records, ids, segments, segment, ms, reason, kept)
+    return rows[order], keys[order]
+
+
+def _part_shared_ids(
+    records: np.ndarray, ms: np.ndarray, rows: np.ndarray, ids: pa.Array
+) -> tuple[pa.Array, list[str]]:
+    """Gives each further vehicle under an id a name of its own. Returns all the ids, and those that were shared."""
+    found = list(shared_ids(records, ms, rows))
+    if not found:
+        return ids, []
+    names, shared = ids.to_pylist(), []
+    for own, vehicles in found:
+        shared.append(names[records["vehicle"][own[0]]])
+        records["vehicle"][own[vehicles > 0]] = len(names) + vehicles[vehicles > 0] - 1
+        names += [f"{shared[-1]}#{number + 1}" for number in range(1, vehicles.max() + 1)]
+    return _sort_ids(records, names), shared
+
+
+def _sort_ids(records: np.ndarray, ids: list[str]) -> pa.Array:
+    """Makes each record's `vehicle`, a place in `ids`, a place among the different ids in order."""
+    different = sorted(set(ids))
+    places = {name: place for place, name in enumerate(different)}
+    records["vehicle"] = np.array([places[name] for name in ids], np.int32)[records["vehicle"]]
+    return pa.array(different, pa.string())
 
 
 def _mask(missing: np.ndarray) -> np.ndarray | None:
@@ -126,10 +183,7 @@ def _gather(segments: np.ndarray, folders: Mapping[int, Path]) -> tuple[np.ndarr
         present = np.bincount(codes, minlength=len(in_file)) > 0
         codes[:] = (len(ids) + np.cumsum(present) - 1)[codes]
         ids += [in_file[code] for code in np.flatnonzero(present)]
-    different = sorted(set(ids))
-    places = {name: place for place, name in enumerate(different)}
-    records["vehicle"] = np.array([places[name] for name in ids], np.int32)[records["vehicle"]]
-    return records, pa.array(different, pa.string())
+    return records, _sort_ids(records, ids)
 
 
 @numba.njit(cache=True, nogil=True)
@@ -155,8 +209,7 @@ def _choose(records: np.ndarray, rivals: np.ndarray, previous: int, reason: np.n
     ranked = []
     for row in rivals:
         rival, origin = records[row], records[row if previous < 0 else previous]
-        east = (float(rival.lon) - float(origin.lon)) * np.cos(np.radians(origin.lat / UNITS_A_DEGREE))
-        distance = np.hypot(east, float(rival.lat) - float(origin.lat))
+        distance = metres_between(origin, rival)
         ranked.append((distance, rival.lon, rival.lat, np.inf if np.isnan(rival.speed) else float(rival.speed), row))
     ranked.sort()
     for place in range(1, len(ranked)):

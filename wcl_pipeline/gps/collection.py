@@ -15,7 +15,7 @@ from wcl_pipeline.gps import cache, cleaning, discovery, fit
 from wcl_pipeline.gps.columns.dates import day_text
 from wcl_pipeline.gps.days import Calendar, make_calendar
 from wcl_pipeline.gps.fixes import Reason
-from wcl_pipeline.gps.motion import steps_m, vehicles_are_mixed
+from wcl_pipeline.gps.motion import most_ids_are_mixed, steps_m
 from wcl_pipeline.gps.records import BUCKETS, UNITS_A_DEGREE
 
 SPARSE_S = 60
@@ -90,7 +90,7 @@ class Collection:
         shard = self._some_vehicles(self.calendar.days[len(self.calendar.days) // 2], 20_000)
         records = shard.records
         lon, lat = records["lon"] / UNITS_A_DEGREE, records["lat"] / UNITS_A_DEGREE
-        if vehicles_are_mixed(records["vehicle"], shard.ms, lon, lat):
+        if most_ids_are_mixed(records["vehicle"], shard.ms, lon, lat):
             example = shard.vehicle_ids[int(np.bincount(records["vehicle"]).argmax())].as_py()
             raise InputError(
                 f"{_some(self.paths)}: the positions under one id, such as {example[:40]!r}, leap about as those of "

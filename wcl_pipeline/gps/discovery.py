@@ -5,32 +5,23 @@ import os
 import re
 from collections.abc import Iterable
 from functools import lru_cache
-from pathlib import Path, PurePath
+from itertools import islice
+from pathlib import Path
 
 from wcl_pipeline.config import GpsSettings
+from wcl_pipeline.errors import InputError
+from wcl_pipeline.files import limits
+from wcl_pipeline.files.archives import is_litter
 from wcl_pipeline.storage.store import MARKER
-
-_UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", "~")
 
 
 def list_files(settings: GpsSettings) -> list[Path]:
     """Each file once, in order. A folder stands for all that is in it."""
     found: dict[str, Path] = {}
     for pattern in settings.files:
-        for path in _matches(pattern):
+        for path in _matches(pattern, limits.FILES - len(found)):
             found.setdefault(os.path.realpath(path), path)
     return sorted(found.values())
-
-
-def is_litter(path: PurePath) -> bool:
-    """What editors, file managers and unfinished copies leave beside the data."""
-    name = path.name.lower()
-    return (
-        name.startswith((".", "~$"))
-        or name.endswith(_UNFINISHED)
-        or name in ("thumbs.db", "desktop.ini", "_success")
-        or "__MACOSX" in path.parts
-    )
 
 
 def folders_exist(settings: GpsSettings) -> bool:
@@ -60,13 +51,19 @@ def printable(text: str) -> str:
     return text.encode(errors="backslashreplace").decode()
 
 
-def _matches(pattern: str) -> Iterable[Path]:
+def _matches(pattern: str, most: int) -> Iterable[Path]:
     literal = Path(plain(pattern))
     if os.path.isfile(literal):  # noqa: PTH113 - unlike Path.is_file, it accepts a name of any length
         return [literal]
     if os.path.isdir(literal):  # noqa: PTH112
         pattern = f"{glob.escape(str(literal))}/**"
-    paths = [Path(name) for name in sorted(glob.glob(pattern, recursive=True))]  # noqa: PTH207
+    names = list(islice(glob.iglob(pattern, recursive=True), most + 2))  # noqa: PTH207
+    if len(names) > most + 1:  # A folder's pattern matches the folder too.
+        raise InputError(
+            f"{literal}: gps.files matches more than the limit of {limits.FILES:,} files and folders. "
+            "Pack each day's files into one zip file, or narrow the pattern."
+        )
+    paths = [Path(name) for name in sorted(names)]
     # A wide pattern must not take in a run's own tables. The folder that it starts from may hold both.
     start = _fixed_folder(pattern)
     outputs = {f for f in {f for path in paths for f in path.parents} - {start, *start.parents} if is_output(f)}

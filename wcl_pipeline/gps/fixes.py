@@ -33,6 +33,11 @@ class Reason(IntEnum):
     OUTSIDE_PERIOD = 10
     DUPLICATE = 11
     CONFLICT = 12
+    STALE_POSITION = 13
+
+
+# These rows have a usable time and position, but add nothing to another.
+REPEATS = (Reason.DUPLICATE, Reason.CONFLICT, Reason.STALE_POSITION)
 
 
 @dataclass

@@ -22,7 +22,7 @@ from wcl_pipeline.files import archives, delimited
 from wcl_pipeline.files.decoding import first_text
 from wcl_pipeline.files.raw import NotGpsError, RawBlock, RawTable
 from wcl_pipeline.gps import motion
-from wcl_pipeline.gps.columns import values
+from wcl_pipeline.gps.columns import names, values
 from wcl_pipeline.gps.columns.layout import Layout, find_layout, vehicle_in_name
 from wcl_pipeline.gps.fixes import Fixes, Reason, join, settle_repeated_hours, to_fixes
 from wcl_pipeline.gps.formats import binary, documents, gpx
@@ -97,7 +97,7 @@ class FileReader(Generic[Block]):
             elif re.match(r"(```|//).*\s*[{\[]", text):
                 raise InputError("its first line is not JSON, though the rest seems to be. Remove that line.")
             else:
-                yield delimited.read_delimited(source, encoding)
+                yield delimited.read_delimited(source, encoding, names.is_header)
         except NotGpsError as error:
             passed_over.append((source.member, error))
 

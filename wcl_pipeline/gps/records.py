@@ -10,6 +10,7 @@ import numpy as np
 from wcl_pipeline.gps import clocks
 from wcl_pipeline.gps.columns.dates import DAY_MS
 from wcl_pipeline.gps.fixes import Fixes, Reason
+from wcl_pipeline.gps.motion import METRES_A_DEGREE
 
 BUCKETS = 256
 UNITS_A_DEGREE = 1e7
@@ -89,6 +90,15 @@ def _slots(ms: np.ndarray, timezone: str) -> tuple[np.ndarray, np.ndarray]:
     days, slots = clocks.day_parts(ms[timed], timezone)
     slots = slots[np.maximum(np.cumsum(timed) - 1, 0)]
     return days, np.where(timed, slots, slots // 3 * 3 + clocks.MIDDLE)
+
+
+@numba.njit(cache=True, nogil=True)
+def metres_between(first: np.record, second: np.record) -> float:
+    """The cosine is its series, which is within 3% up to 70 degrees and several times as quick."""
+    east, north = (float(second.lon) - first.lon) / UNITS_A_DEGREE, (float(second.lat) - first.lat) / UNITS_A_DEGREE
+    square = np.radians(first.lat / UNITS_A_DEGREE) ** 2
+    east = min(abs(east), 360 - abs(east)) * (1 - square / 2 + square * square / 24)
+    return np.sqrt(east * east + north * north) * METRES_A_DEGREE
 
 
 @numba.njit(cache=True, nogil=True)

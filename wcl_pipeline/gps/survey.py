@@ -16,11 +16,11 @@ import pyarrow as pa
 from wcl_pipeline.config import GpsSettings, Resources
 from wcl_pipeline.gps import cleaning, collection
 from wcl_pipeline.gps.collection import Collection
-from wcl_pipeline.gps.fixes import Reason
+from wcl_pipeline.gps.fixes import REPEATS, Reason
+from wcl_pipeline.gps.motion import longitude_range
 from wcl_pipeline.gps.records import UNITS_A_DEGREE
 
 _FIRST_ROWS = 5
-_REPEATS = (Reason.DUPLICATE, Reason.CONFLICT)
 
 
 @contextmanager
@@ -39,24 +39,24 @@ def survey(found: Collection, timezone: str) -> dict[str, Any]:
         for shard in cleaning.split_into_shards(segments[segments["home"] == day], day):
             tally.add(cleaning.clean(shard, found.folders()))
     gaps_s = found.sample().gap_s
-    low, high = (np.min(tally.extremes, axis=0), np.max(tally.extremes, axis=0)) if tally.extremes else (None, None)
+    counts = {Reason(code).name.lower(): count for code, count in sorted(tally.counts.items()) if count}
+    mended = cleaning.what_was_mended(counts, tally.shared)
+    ms, lon, lat = np.reshape(tally.extremes, (-1, 3)).T
     return {
         "files": len(found.paths) + len(found.errors),
-        "rows": sum(tally.counts[reason] for reason in (Reason.NONE, *_REPEATS)),
+        "rows": sum(tally.counts[reason] for reason in (Reason.NONE, *REPEATS)),
         "vehicles": len(tally.vehicles),
-        "first_time": None if low is None else _local(int(low[0]), timezone),
-        "last_time": None if high is None else _local(int(high[0]), timezone),
-        "bbox": None if low is None or high is None else (np.append(low[1:], high[1:]) / UNITS_A_DEGREE).tolist(),
+        "first_time": _local(int(ms.min()), timezone) if len(ms) else None,
+        "last_time": _local(int(ms.max()), timezone) if len(ms) else None,
+        "bbox": _bbox(lon, lat) if len(ms) else None,
         "days": len(found.calendar.days),
         "timezone": timezone,
         "interval_s": float(gaps_s.median()) if len(gaps_s) else None,
         "layouts": _layouts(found),
         "first_rows": [row for _, row in sorted(tally.first_rows, key=lambda pair: pair[0])[:_FIRST_ROWS]],
-        "rejected": {
-            Reason(code).name.lower(): count for code, count in sorted(tally.counts.items()) if code and count
-        },
+        "rejected": {reason: count for reason, count in counts.items() if reason != "none"},
         "first_rejected": dict(sorted(tally.first_rejected.items())),
-        "warnings": found.warnings() + collection.sparseness(gaps_s),
+        "warnings": found.warnings() + mended + collection.sparseness(gaps_s),
         "errors": list(found.errors.values()),
     }
 
@@ -77,7 +77,8 @@ class _Tally:
     timezone: str
     counts: Counter[int] = field(default_factory=Counter)
     vehicles: set[str] = field(default_factory=set)
-    extremes: list[list[int]] = field(default_factory=list)
+    shared: set[str] = field(default_factory=set)
+    extremes: list[tuple[float, float, float]] = field(default_factory=list)
     first_rows: list[tuple[tuple[int, int, int], dict[str, Any]]] = field(default_factory=list)
     first_rejected: dict[str, str] = field(default_factory=dict)
 
@@ -88,9 +89,11 @@ class _Tally:
             self.first_rejected.setdefault(row["reason"], f"{row['file']}, line {row['line']:,}")
         if not len(shard.kept):
             return
-        usable = np.isin(shard.reason, (Reason.NONE, *_REPEATS))
-        columns = (shard.ms[usable], shard.records["lon"][usable], shard.records["lat"][usable])
-        self.extremes += [[int(column.min()) for column in columns], [int(column.max()) for column in columns]]
+        usable = np.isin(shard.reason, (Reason.NONE, *REPEATS))
+        ms, lon, lat = shard.ms[usable], *(shard.records[axis][usable] / UNITS_A_DEGREE for axis in ("lon", "lat"))
+        west, south, east, north = _bbox(lon, lat)
+        self.extremes += [(ms.min(), west, south), (ms.max(), east, north)]
+        self.shared.update(shard.shared)
         self.vehicles.update(shard.vehicle_ids.take(np.unique(shard.records["vehicle"][usable])).to_pylist())
         files, lines = shard.segments["file"][shard.segment[shard.kept]], shard.records["line"][shard.kept]
         first = np.argsort(files.astype(np.int64) << 32 | lines, kind="stable")[:_FIRST_ROWS]
@@ -102,6 +105,11 @@ class _Tally:
             self.first_rows.append(
                 (order, row | {"time": _local(row["time"] // 1000, self.timezone), "speed_mps": speed})
             )
+
+
+def _bbox(lon: np.ndarray, lat: np.ndarray) -> list[float]:
+    west, east = longitude_range(lon)
+    return [west, float(lat.min()), east, float(lat.max())]
 
 
 def _local(ms: int, timezone: str) -> str:

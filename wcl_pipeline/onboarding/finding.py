@@ -13,7 +13,7 @@ from wcl_pipeline.errors import InputError
 from wcl_pipeline.files import archives, layers, unpacking
 from wcl_pipeline.files.decoding import first_text
 from wcl_pipeline.files.raw import NotGpsError
-from wcl_pipeline.gps.discovery import is_litter, is_output
+from wcl_pipeline.gps.discovery import is_output
 from wcl_pipeline.gps.reading import DAMAGE, FileReader
 
 _PROBED_OF_A_KIND = 4
@@ -78,8 +78,10 @@ def _walk(folder: Path) -> list[Path]:
     files = []
     for parent, folders, names in os.walk(folder, followlinks=True):
         inside = (Path(parent, name) for name in folders)
-        folders[:] = [path.name for path in inside if not (is_litter(path) or is_output(path) or _leads_back(path))]
-        files += [path for name in names if (path := Path(parent, name)).is_file() and not is_litter(path)]
+        folders[:] = [
+            path.name for path in inside if not (archives.is_litter(path) or is_output(path) or _leads_back(path))
+        ]
+        files += [path for name in names if (path := Path(parent, name)).is_file() and not archives.is_litter(path)]
     return sorted(files)
 
 

@@ -18,6 +18,7 @@ from wcl_pipeline.files import limits
 from wcl_pipeline.files.archives import Source
 from wcl_pipeline.files.headers import find_heading
 from wcl_pipeline.files.raw import BLOCK_ROWS, Blocks, RawBlock, RawTable, spread, table_of_rows
+from wcl_pipeline.gps.columns.names import is_header
 
 _SHEET_ROWS = (65_536, 1_048_576)
 
@@ -91,7 +92,7 @@ def read_workbook(source: Source) -> Iterator[RawTable]:
         if sheet.width > limits.COLUMNS:
             raise InputError(f"it has more than the limit of {limits.COLUMNS:,} columns. Export it with a fix a row.")
         rows = [[_cell_text(cell) for cell in row] for row in sheet.to_python()]
-        heading = find_heading(rows[:60])
+        heading = find_heading(rows[:60], is_header)
         first_line = (sheet.start or (0, 0))[0] + heading.first_row + 1
         table = table_of_rows("workbook", heading.names, rows[heading.first_row :], first_line)
         table.sheet = sheet.name if len(sheets) > 1 else None

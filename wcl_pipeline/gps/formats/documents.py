@@ -16,6 +16,7 @@ from wcl_pipeline.files.archives import Source
 from wcl_pipeline.files.decoding import Decoder
 from wcl_pipeline.files.headers import find_heading
 from wcl_pipeline.files.raw import Blocks, NotGpsError, RawBlock, RawTable, spread, table_of_rows, text_columns
+from wcl_pipeline.gps.columns.names import is_header
 
 Record = dict[str, str | None]
 _BLOCK_BYTES = 4 * 2**20
@@ -53,7 +54,7 @@ def _read_document(decoder: Decoder) -> RawTable:
         document = [document["columns"], *document["data"]] if isinstance(document["columns"], list) else document
     if _all(document, list):
         rows = [[_text(value) or "" for value in row] for row in document]
-        heading = find_heading(rows[:60])
+        heading = find_heading(rows[:60], is_header)
         return table_of_rows("JSON", heading.names, rows[heading.first_row :], 1)
     records = list(_records(_by_rows(document), 0))
     header = _header(records)
