@@ -36,9 +36,13 @@ def test_a_large_fleet_s_id_is_not_taken_for_a_row_number(tmp_path):
 
 
 def test_several_vehicles_are_not_read_as_one(tmp_path):
-    path = write(tmp_path / "gps.csv", "kutsche,time,lon,lat\n" + drive("A") + drive("B", lat=50.1))
-    assert "gps.columns.vehicle" in refusal(path)
-    assert read(path, columns={"vehicle": "Kutsche"}).points.vehicle_id.nunique() == 2
+    both = drive("A") + drive("B", lat=50.1)
+    assert "gps.columns.vehicle" in refusal(write(tmp_path / "gps.csv", without_ids(both)))
+    path = write(tmp_path / "gps.csv", "kutsche,time,lon,lat\n" + both)
+    assert "column 'kutsche' was taken for the vehicle's id" in read(path).warnings
+    named = read(path, columns={"vehicle": "Kutsche"})
+    assert read(path).points.equals(named.points)
+    assert (named.points.vehicle_id.nunique(), named.warnings) == (2, "")
 
 
 def test_files_of_one_name_in_several_folders_are_not_one_vehicle(tmp_path):

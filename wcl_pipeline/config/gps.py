@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from wcl_pipeline.config.base import InputPattern, Settings
 
 Column = Annotated[int, Field(ge=1, strict=True)] | Annotated[str, Field(min_length=1)]
+CoordinateUnit = Literal["degrees", "ddmm", "0-360", "e5", "e6", "e7", "semicircles", "milliarcseconds"]
 OFFSET_SYSTEMS = {"GCJ02": "GCJ-02", "BD09": "BD-09", "BD09LL": "BD-09", "WGS84": "EPSG:4326"}
 
 
@@ -43,6 +44,11 @@ class GpsSettings(Settings):
     crs: str | None = Field(
         default=None,
         description="`GCJ-02`, `BD-09` or any system that pyproj knows. If unset, the file's own, or WGS-84.",
+    )
+    coordinate_unit: CoordinateUnit | None = Field(
+        default=None,
+        description="How longitudes and latitudes are written: `e7` is degrees times 10^7, and `ddmm` is NMEA's. "
+        "If unset, it is told from their size, with a warning.",
     )
     swap_axes: bool = Field(
         default=False, description="What is read as the longitude is the latitude, and the reverse."

@@ -1,6 +1,6 @@
 """What each format's reader gives: columns whose meaning is not yet known."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -37,6 +37,7 @@ class RawTable:
     sheet: str | None = None
     crs: str | None = None
     utc: bool = False
+    unzoned_utc: Collection[int] = ()  # columns of times that name no zone, but are usually in UTC
     lon_first: bool = False
     warnings: list[str] = field(default_factory=list)
 

@@ -11,7 +11,8 @@ import pandas as pd
 
 from wcl_pipeline.config import GpsSettings, Resources
 from wcl_pipeline.errors import InputError
-from wcl_pipeline.gps import cache, cleaning, discovery, fit
+from wcl_pipeline.gps import cache, cleaning, copies, discovery, fit
+from wcl_pipeline.gps.columns.angles import DEGREES
 from wcl_pipeline.gps.columns.dates import day_text
 from wcl_pipeline.gps.days import Calendar, make_calendar
 from wcl_pipeline.gps.fixes import Reason
@@ -30,6 +31,7 @@ class Collection:
     errors: dict[Path, str]
     calendar: Calendar
     settings: GpsSettings
+    keys: set[str]  # of all that it needs of the cache
 
     def table_names(self, file: int) -> list[str]:
         name = discovery.short_name(self.paths[file], self.settings)
@@ -49,6 +51,10 @@ class Collection:
         return by_system
 
     def check_fit(self, roads: fit.Roads) -> list[str]:
+        # One file for each way of reading is enough, and few are read in anything but degrees.
+        scaled = {part.unit: file for file, parsed in enumerate(self.parsed) for part in parsed.parts}
+        for unit in scaled.keys() - {DEGREES}:
+            fit.check_unit(str(self.paths[scaled[unit]]), self.parsed[scaled[unit]].sample(), unit, roads)
         return [
             warning
             for system, samples in self.samples().items()
@@ -70,6 +76,12 @@ class Collection:
             elif bad > max(5, 0.2 * count):
                 causes["over a fifth of its rows are unusable. The table rejected_points says why."].append(path)
         found = [f"{_some(paths)}: {cause}" for cause, paths in causes.items()]
+        if copied := [file for file, parsed in enumerate(self.parsed) if parsed.renamed]:
+            copy, original = min(self.parsed[copied[0]].renamed.items())
+            found.append(
+                f"{_some([self.paths[file] for file in copied])}: the vehicle {copy!r} has the same fixes as "
+                f"{original!r}, so they were taken for one, and the repeats set aside. Remove the copies."
+            )
         stray = segments[segments["reason"] == Reason.STRAY_DATE]
         if len(stray):
             found.append(
@@ -148,15 +160,25 @@ def collect(
     results |= {path: parse(path, threads) for path in sorted(large)}
     errors = {path: result for path in paths if isinstance(result := results[path], str)}
     parsed = {path: result for path in paths if not isinstance(result := results[path], str)}
+    keys, readable = {file.folder.name for file in parsed.values()}, list(parsed)
+    for file, renamed in _find_copies(list(parsed.values())).items():
+        parsed[readable[file]] = cache.parse_once(readable[file], settings, timezone, root, threads, renamed)
+        keys.add(parsed[readable[file]].folder.name)
     calendar = make_calendar(list(parsed.values()), settings.period)
     if not calendar.days:
         if not errors:
             raise InputError(f"{_some(paths)}: there are no rows of GPS. Check gps.files, or export the data again.")
         others = f" None of the {len(paths):,} GPS files can be used." if len(paths) > 1 else ""
         raise InputError(next(iter(errors.values())) + others)
-    found = Collection(list(parsed), list(parsed.values()), errors, calendar, settings)
+    found = Collection(readable, list(parsed.values()), errors, calendar, settings, keys)
     found.refuse_mixed_vehicles()
     return found
+
+
+def _find_copies(files: Sequence[cache.Parsed]) -> dict[int, dict[str, str]]:
+    marks = [file.marks() for file in files]
+    names = [cache.vehicle_ids(file.folder) if len(own) else [] for file, own in zip(files, marks, strict=True)]
+    return copies.find_copies(marks, names) if any(names) else {}
 
 
 def sparseness(gaps_s: pd.Series) -> list[str]:

@@ -9,6 +9,8 @@ import shapely
 
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.gps import systems
+from wcl_pipeline.gps.columns import angles
+from wcl_pipeline.gps.motion import longitude_range
 from wcl_pipeline.network.graph import RoadNetwork
 
 NEAR_M = 15
@@ -42,7 +44,8 @@ class Roads:
         low, high = self.network.shape_xy.min(axis=0) - _ON_MAP_M, self.network.shape_xy.max(axis=0) + _ON_MAP_M
         x, y = np.meshgrid(*np.linspace(low, high, 3).T)
         lon, lat = self.network.projection.to_degrees(x.ravel(), y.ravel())
-        return np.array([lon.min(), lat.min(), lon.max(), lat.max()])
+        west, east = longitude_range(lon)
+        return np.array([west, lat.min(), east, lat.max()])
 
     @cached_property
     def _tree(self) -> shapely.STRtree:
@@ -51,9 +54,10 @@ class Roads:
 
     def inside(self, points: np.ndarray) -> np.ndarray:
         west, south, east, north = self.bounds
-        if east - west > 180:  # The map lies across the date line.
-            return (np.abs(points[:, 0]) > 170) & (points[:, 1] >= south) & (points[:, 1] <= north)
-        return (points[:, 0] >= west) & (points[:, 0] <= east) & (points[:, 1] >= south) & (points[:, 1] <= north)
+        lon, lat = points.T
+        with np.errstate(invalid="ignore"):
+            between = ((lon - west) % 360 <= (east - west) % 360) & (np.abs(lon) <= 180)
+        return between & (lat >= south) & (lat <= north)
 
     def within(self, points: np.ndarray, distance_m: float) -> np.ndarray:
         near, inside = np.full(len(points), False), np.flatnonzero(self.inside(points))
@@ -126,7 +130,7 @@ def check_fit(samples: Mapping[str, np.ndarray], read_as: str, swap_axes: bool, 
     if misfit := find_misfit(pooled, read_as, roads):
         raise InputError(f"{place}: {misfit.explain(read_as, swap_axes)}")
     if not roads.count_within(_thinned(pooled[roads.inside(pooled)]), _ON_MAP_M):
-        lon, lat = np.median(pooled, axis=0)
+        lon, lat = np.quantile(pooled, 0.5, axis=0, method="nearest")
         west, south, east, north = roads.bounds
         raise InputError(
             f"{place}: the GPS misses the map. Its points lie around lon {lon:.3f}, lat {lat:.3f}, but the map covers "
@@ -139,6 +143,19 @@ def check_fit(samples: Mapping[str, np.ndarray], read_as: str, swap_axes: bool, 
             f"About {1 - share:.0%} of the GPS lies outside the map. Only driving on the map is planned for."
         )
     return warnings
+
+
+def check_unit(name: str, points: np.ndarray, unit: str, roads: Roads) -> None:
+    """Stop if points that were read in `unit` miss the map, but lie on its roads in another."""
+    if roads.inside(points).any():
+        return
+    written = angles.from_degrees(_thinned(points), unit)
+    for other, meaning in angles.MEANINGS.items():
+        if roads.count_within(angles.to_degrees(written, other), _ON_MAP_M) > 0.2 * len(written):
+            raise InputError(
+                f"{name}: its positions miss the map as {angles.MEANINGS[unit]}, but fit it as {meaning}. "
+                f'Set gps.coordinate_unit = "{other}".'
+            )
 
 
 def _check_each(samples: Mapping[str, np.ndarray], read_as: str, swap_axes: bool, roads: Roads) -> list[str]:

@@ -6,6 +6,7 @@ ROUND_MS = 20_000  # Whole minutes and rounded epochs are both multiples of it.
 METRES_A_DEGREE = 111_195
 SCATTER_M = 150
 _TOP_SPEED_MPS = 70
+_FOLLOWS_S = 300
 
 
 def steps_m(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
@@ -43,6 +44,19 @@ def most_ids_are_mixed(vehicle: np.ndarray, ms: np.ndarray, lon: np.ndarray, lat
     mixed_ids = np.count_nonzero(leaps > 0.1 * steps)
     many = mixed_ids > 0.5 * np.count_nonzero(steps) or leaps.sum() > 0.7 * len(owner)
     return bool(many and leaps.sum() > max(3, 0.2 * len(owner)))
+
+
+def share_followed(vehicle: np.ndarray, ms: np.ndarray) -> float:
+    """The share of fixes after which their vehicle reports again within a few minutes."""
+    order = np.lexsort((ms, vehicle))
+    gap_s = np.diff(ms[order])[np.diff(vehicle[order]) == 0] / 1000
+    return np.count_nonzero((gap_s > 0) & (gap_s <= _FOLLOWS_S)) / max(len(ms), 1)
+
+
+def joins_up(vehicle: np.ndarray, ms: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> bool:
+    """Whether the fixes under each id are clearly one vehicle's drive."""
+    _, distance_m, gap_s = _consecutive(vehicle, ms, lon, lat)
+    return share_followed(vehicle, ms) > 0.5 and bool(_is_leap(distance_m, gap_s).mean() < 0.02)
 
 
 def _is_leap(distance_m: np.ndarray, gap_s: np.ndarray) -> np.ndarray:

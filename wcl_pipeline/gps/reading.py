@@ -8,7 +8,8 @@ import zlib
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import chain, islice
 from pathlib import Path
 from typing import Generic, TypeVar
 
@@ -20,12 +21,13 @@ from wcl_pipeline.config import GpsSettings
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.files import archives, delimited
 from wcl_pipeline.files.decoding import first_text
-from wcl_pipeline.files.raw import NotGpsError, RawBlock, RawTable
+from wcl_pipeline.files.raw import BLOCK_ROWS, NotGpsError, RawBlock, RawTable
 from wcl_pipeline.gps import motion
-from wcl_pipeline.gps.columns import names, values
+from wcl_pipeline.gps.columns import names, rivals, values
 from wcl_pipeline.gps.columns.layout import Layout, find_layout, vehicle_in_name
 from wcl_pipeline.gps.fixes import Fixes, Reason, join, settle_repeated_hours, to_fixes
-from wcl_pipeline.gps.formats import binary, documents, gpx
+from wcl_pipeline.gps.formats import binary, documents, gpx, gtfs
+from wcl_pipeline.gps.vehicle_column import with_vehicle_by_motion
 
 Block = TypeVar("Block")
 DAMAGE = (
@@ -43,6 +45,26 @@ class Part:
     columns: dict[str, str]
     system: str
     axes_guessed: bool
+    unit: str
+    named_after_file: bool  # its vehicles are, or after their tracks
+
+
+@dataclass
+class _Polls:
+    """An archive's polls are read as one table, since each alone is too small to be worth one."""
+
+    members: list[str] = field(default_factory=list)
+    polls: list[gtfs.Poll] = field(default_factory=list)
+    rows: int = 0
+
+    def add(self, member: str, poll: gtfs.Poll) -> None:
+        self.members.append(member)
+        self.polls.append(poll)
+        self.rows += len(poll.rows)
+
+
+class _DoubtfulIdsError(InputError):
+    """The fixes under an id are not one vehicle's drive. Another column may do better."""
 
 
 @dataclass
@@ -60,10 +82,14 @@ class FileReader(Generic[Block]):
     def blocks(self) -> Iterator[tuple[int, Block]]:
         place = self.path
         passed_over: list[tuple[str, NotGpsError]] = []
+        polls = _Polls()
         try:
             for source in archives.sources(self.path):
                 place = source.name
                 for table in self._tables(source, passed_over):
+                    if isinstance(table, gtfs.Poll):
+                        polls.add(source.member, table)
+                        continue
                     name = "/".join(filter(None, (source.member, table.sheet)))
                     place = self.path / name
                     try:
@@ -71,6 +97,10 @@ class FileReader(Generic[Block]):
                     except NotGpsError as error:
                         passed_over.append((name, error))
                 place = self.path
+                if polls.rows >= BLOCK_ROWS:
+                    yield from self._read_polls(polls)
+                    polls = _Polls()
+            yield from self._read_polls(polls)
             if passed_over and not self.parts:
                 place = self.path / passed_over[0][0]
                 raise passed_over[0][1]
@@ -83,13 +113,22 @@ class FileReader(Generic[Block]):
             raise InputError(f"{place}: it is damaged or cut short ({cause}). Copy or export it again.") from None
         self.warnings += [f"{name!r} in it was passed over: {error}" for name, error in passed_over]
 
-    def _tables(self, source: archives.Source, passed_over: list[tuple[str, NotGpsError]]) -> Iterator[RawTable]:
+    def _read_polls(self, polls: _Polls) -> Iterator[tuple[int, Block]]:
+        if polls.rows:
+            name = " to ".join(dict.fromkeys([polls.members[0], polls.members[-1]]))
+            yield from self._read(gtfs.table_of(polls.polls), self.path, name)
+
+    def _tables(
+        self, source: archives.Source, passed_over: list[tuple[str, NotGpsError]]
+    ) -> Iterator[RawTable | gtfs.Poll]:
         text, encoding = first_text(source.head), self.settings.encoding
         try:
             if source.head.startswith(b"PAR1"):
                 yield binary.read_parquet(source)
             elif source.head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
                 yield from binary.read_workbook(source)
+            elif gtfs.is_protobuf(source.head):
+                yield gtfs.read_protobuf(source)
             elif text.startswith("<"):
                 yield gpx.read_gpx(source, encoding, vehicle_in_name(source.name, None, self.settings))
             elif text.startswith("{") or (text.startswith("[") and text[1:].lstrip()[:1] in "{[]"):
@@ -104,20 +143,16 @@ class FileReader(Generic[Block]):
     def _read(self, table: RawTable, path: Path, name: str) -> Iterator[tuple[int, Block]]:
         if all(column.null_count == len(column) for column in table.sample) and _is_empty(table):
             return
-        layout = find_layout(table, path, self.settings, self.timezone)
-        self.parts.append(Part(name, table.format, layout.describe(table), layout.system, layout.axes_guessed))
+        layout, converted = self._start(table, find_layout(table, path, self.settings, self.timezone))
+        table.warnings += rivals.ignored_columns(table, layout.columns, self.settings)
+        by_file = _is_named_after_file(table, layout)
+        described = layout.describe(table)
+        self.parts.append(
+            Part(name, table.format, described, layout.system, layout.axes_guessed, layout.columns.unit, by_file)
+        )
         repeated: list[Fixes] = []
         reasons = np.zeros(len(Reason), np.int64)
-
-        def convert(parse: Callable[[], RawBlock]) -> tuple[Block, Fixes, np.ndarray]:
-            with np.errstate(all="ignore"):
-                fixes = to_fixes(parse(), layout)
-                _refuse_impossible_motion(fixes, layout.columns.vehicle is None or table.format == "GPX")
-            counts = np.bincount(fixes.reason, minlength=len(Reason))
-            held = fixes.take(np.flatnonzero(fixes.repeat_ms))
-            return self.finish(fixes.take(fixes.repeat_ms == 0) if len(held.ms) else fixes), held, counts
-
-        for block, held, counts in _in_order(convert, table.blocks(layout.columns.wanted()), self.threads):
+        for block, held, counts in converted:
             repeated += [held] if len(held.ms) else []
             reasons += counts
             yield len(self.parts) - 1, block
@@ -131,6 +166,42 @@ class FileReader(Generic[Block]):
             yield len(self.parts) - 1, self.finish(settled)
         _refuse_unreadable_times(table, layout, reasons)
         self.warnings += table.warnings
+
+    def _start(self, table: RawTable, layout: Layout) -> tuple[Layout, Iterator[tuple[Block, Fixes, np.ndarray]]]:
+        """The layout as its first block bears out, and all the blocks."""
+        converted = self._converted(table, layout)
+        try:
+            return layout, chain(list(islice(converted, 1)), converted)
+        except _DoubtfulIdsError:
+            better = with_vehicle_by_motion(table, layout) if layout.vehicle_in_doubt else None
+            layout = better or replace(layout, vehicle_in_doubt=False)
+            return layout, self._converted(table, layout)
+
+    def _converted(self, table: RawTable, layout: Layout) -> Iterator[tuple[Block, Fixes, np.ndarray]]:
+        """Each block, its rows that wait for the end of a repeated hour, and its counts by reason."""
+
+        def convert(task: tuple[int, Callable[[], RawBlock]]) -> tuple[Block, Fixes, np.ndarray]:
+            with np.errstate(all="ignore"):
+                fixes = to_fixes(task[1](), layout)
+                if task[0] == 0 and layout.vehicle_in_doubt and layout.columns.vehicle is not None:
+                    _doubt_ids(fixes)
+                _refuse_impossible_motion(fixes, _is_named_after_file(table, layout))
+            counts = np.bincount(fixes.reason, minlength=len(Reason))
+            held = fixes.take(np.flatnonzero(fixes.repeat_ms))
+            return self.finish(fixes.take(fixes.repeat_ms == 0) if len(held.ms) else fixes), held, counts
+
+        return _in_order(convert, enumerate(table.blocks(layout.columns.wanted())), self.threads)
+
+
+def _is_named_after_file(table: RawTable, layout: Layout) -> bool:
+    return layout.columns.vehicle is None or table.format == "GPX"
+
+
+def _doubt_ids(fixes: Fixes) -> None:
+    """An `id` may count each vehicle's rows, or be its fleet's."""
+    some = fixes.take(np.flatnonzero(fixes.reason == Reason.NONE)[:20_000])
+    if len(some.ms) >= 10 and not motion.joins_up(some.vehicle, some.ms, some.lon, some.lat):
+        raise _DoubtfulIdsError
 
 
 def _is_empty(table: RawTable) -> bool:
@@ -169,7 +240,7 @@ def _refuse_impossible_motion(fixes: Fixes, is_one_vehicle: bool) -> None:
     if is_one_vehicle and motion.vehicles_are_mixed(
         fixes.vehicle[rows], fixes.ms[rows], fixes.lon[rows], fixes.lat[rows]
     ):
-        raise InputError(
+        raise _DoubtfulIdsError(
             "it was read as one vehicle, but its positions leap about as those of several would. "
             "Name the column that tells them apart in gps.columns.vehicle."
         )

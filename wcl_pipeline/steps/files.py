@@ -2,7 +2,7 @@
 
 import json
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -36,6 +36,7 @@ class ParsedFile:
     path: str
     key: str
     names: list[str]  # of its tables
+    renamed: dict[str, str] = field(default_factory=dict)
 
 
 def gps_files(work: Work) -> None:
@@ -51,7 +52,7 @@ def gps_files(work: Work) -> None:
     with _lock(root):
         found = collection.collect(paths, config.gps, config.timezone, root, config)
         # The manifest in place stays usable until this one replaces it.
-        in_use = {parsed.folder.name for parsed in found.parsed} | {file.key for file in parsed_files(work.store)}
+        in_use = found.keys | {file.key for file in parsed_files(work.store)}
         cache.remove_others(root, in_use)
         sample = found.sample()
     errors = list(found.errors.values())
@@ -126,7 +127,7 @@ def restore(file: ParsedFile, store: Store, config: Config) -> Path:
     if (root / file.key).is_dir():
         return root / file.key
     with _lock(root), suppress(InputError):
-        cache.parse_once(Path(file.path), config.gps, config.timezone, root, config.thread_count)
+        cache.parse_once(Path(file.path), config.gps, config.timezone, root, config.thread_count, file.renamed)
     if not (root / file.key).is_dir():
         raise SetupError(f"{file.path}: it changed after it was listed. Run again, with --force if this persists.")
     return root / file.key
@@ -144,7 +145,7 @@ def _write_index(found: "Collection", config: Config, folder: Path) -> pd.DataFr
     folder.mkdir()
     short = [short_name(path, config.gps) for path in found.paths]
     files = [
-        ParsedFile(str(path), parsed.folder.name, found.table_names(file))
+        ParsedFile(str(path), parsed.folder.name, found.table_names(file), parsed.renamed)
         for file, (path, parsed) in enumerate(zip(found.paths, found.parsed, strict=True))
     ]
     (folder / "files.json").write_text(json.dumps([asdict(file) for file in files]))

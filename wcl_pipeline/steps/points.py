@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from wcl_pipeline.compute.shards import map_shards, write_part
-from wcl_pipeline.gps.cleaning import clean, split_into_shards
+from wcl_pipeline.gps.cleaning import clean, split_into_shards, what_was_mended
 from wcl_pipeline.gps.columns.dates import day_number
 from wcl_pipeline.gps.fixes import Reason
 from wcl_pipeline.steps import files
@@ -40,17 +40,20 @@ def gps_points(work: Work) -> None:
     threads = max(1, min(config.thread_count, config.memory_bytes // _BYTES_A_SHARD))
     tasks = list(enumerate(split_into_shards(segments, number)))
     counts: Counter[str] = Counter()
-    for shard_counts in map_shards(_clean_shard, tasks, day, config.model_copy(update={"threads": threads})):
+    shared: list[str] = []
+    for shard_counts, ids in map_shards(_clean_shard, tasks, day, config.model_copy(update={"threads": threads})):
         counts.update(shard_counts)
+        shared += ids
     for unfinished in work.staging.rglob(".*.tmp"):  # Left by a worker that was lost.
         unfinished.unlink(missing_ok=True)
     vehicles = counts.pop("vehicles")
+    work.warn("gps_points", *what_was_mended(counts, shared))
     work.note("gps_points", read=counts.total(), vehicles=vehicles, shards=len(tasks))
     work.note("rejected_points", **{reason: count for reason, count in counts.items() if count and reason != "none"})
 
 
-def _clean_shard(task: tuple[int, np.ndarray], day: _Day) -> dict[str, int]:
-    """Returns the number of vehicles, and of the day's rows by reason."""
+def _clean_shard(task: tuple[int, np.ndarray], day: _Day) -> tuple[dict[str, int], list[str]]:
+    """Returns the number of vehicles and of the day's rows by reason, and the ids that several vehicles shared."""
     name = f"part-{task[0]:04d}.parquet"
     shard = clean(task[1], day.folders)
     own = shard.is_of(day.number)
@@ -65,4 +68,5 @@ def _clean_shard(task: tuple[int, np.ndarray], day: _Day) -> dict[str, int]:
         write_part(shard.rejected(rejected, day.names), day.rejected / name)
     counts = np.bincount(shard.reason[own], minlength=len(Reason))
     vehicles = np.count_nonzero(np.bincount(shard.records["vehicle"][shard.kept[inside]]))
-    return {"vehicles": int(vehicles)} | {reason.name.lower(): int(counts[reason]) for reason in Reason}
+    by_reason = {reason.name.lower(): int(counts[reason]) for reason in Reason}
+    return {"vehicles": int(vehicles)} | by_reason, shard.shared

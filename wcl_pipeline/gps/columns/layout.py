@@ -11,7 +11,7 @@ from wcl_pipeline.config import GpsSettings
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.files.raw import RawTable
 from wcl_pipeline.gps import systems
-from wcl_pipeline.gps.columns import dates, names, positions, times, values
+from wcl_pipeline.gps.columns import angles, dates, names, positions, rivals, times, values
 from wcl_pipeline.gps.columns.roles import Columns, find_columns, label
 
 DEFAULT_INTERVAL_S = 15
@@ -29,6 +29,7 @@ class Layout:
     axes_guessed: bool
     interval_s: float
     vehicle: str  # where no column names it
+    vehicle_in_doubt: bool  # Neither a setting nor a sure name says which column it is.
 
     def describe(self, table: RawTable) -> dict[str, str]:
         """For people: what was taken from where."""
@@ -42,15 +43,23 @@ class Layout:
             found["position"] = f"{places[0]}, {'latitude' if self.swapped else 'longitude'} first"
         else:
             found["lon"], found["lat"] = reversed(places) if self.swapped else places
+        for role, index in zip(("lon", "lat"), columns.hemispheres, strict=True):
+            if index is not None:
+                found[role] += f" with {label(table, index)}"
+        if columns.unit != angles.DEGREES:
+            found["unit"] = angles.MEANINGS[columns.unit]
         if columns.speed is not None:
             found["speed"] = f"column {label(table, columns.speed)}, in {columns.speed_unit}"
         return found
 
 
 def find_layout(table: RawTable, name: Path, settings: GpsSettings, timezone: str) -> Layout:
-    columns = find_columns(table, settings)
+    columns = rivals.with_time_of_fix(table, find_columns(table, settings), settings)
     system = settings.crs or table.crs or systems.WGS84
-    sample = read_positions({index: table.sample[index] for index in columns.position}, columns)
+    sample = read_positions(dict(enumerate(table.sample)), columns)
+    if systems.in_degrees(system) and (unit := _unit(sample, table, columns, settings)) != columns.unit:
+        columns = replace(columns, unit=unit)
+        sample = read_positions(dict(enumerate(table.sample)), columns)
     swapped, guessed = _axes(sample, table, columns, system, settings)
     if sample.row is not None and settings.interval_s is None:
         table.warnings.append(
@@ -66,14 +75,36 @@ def find_layout(table: RawTable, name: Path, settings: GpsSettings, timezone: st
         _refuse_rounded_ids(table, columns.vehicle)
     spelling = _spelling(table, columns, name, settings, timezone)
     vehicle = vehicle_in_name(name, table.sheet, settings)
-    return Layout(columns, spelling, system, swapped, guessed, settings.interval_s or DEFAULT_INTERVAL_S, vehicle)
+    is_sure = columns.vehicle is not None and (not table.names or names.is_sure_vehicle(table.names[columns.vehicle]))
+    in_doubt = not (is_sure or settings.columns.vehicle or settings.vehicle_from)
+    interval_s = settings.interval_s or DEFAULT_INTERVAL_S
+    return Layout(columns, spelling, system, swapped, guessed, interval_s, vehicle, in_doubt)
 
 
 def read_positions(block: dict, columns: Columns) -> positions.Positions:
     if len(columns.position) == 1:
-        return positions.from_field(block[columns.position[0]])
-    first, second = (positions.coordinates(block[index]) for index in columns.position)
-    return positions.Positions(first, second)
+        found = positions.from_field(block[columns.position[0]])
+    else:
+        found = positions.Positions(*(positions.coordinates(block[index]) for index in columns.position))
+    first, second = (
+        angles.to_degrees(numbers if letters is None else angles.signed(numbers, block[letters]), columns.unit)
+        for numbers, letters in zip((found.first, found.second), columns.hemispheres, strict=True)
+    )
+    return positions.Positions(first, second, found.row)
+
+
+def _unit(sample: positions.Positions, table: RawTable, columns: Columns, settings: GpsSettings) -> str:
+    name = label(table, columns.position[-1])
+    are_angles = len(columns.position) == 2 and (names.says_angle(name) or columns.hemispheres != (None, None))
+    if settings.coordinate_unit or not are_angles:
+        return settings.coordinate_unit or angles.DEGREES
+    unit = angles.find_unit(sample.first, sample.second, name)
+    if unit not in (angles.DEGREES, angles.EASTWARD):
+        table.warnings.append(
+            f"its positions were read as {angles.MEANINGS[unit]}. "
+            f'Set gps.coordinate_unit = "{unit}" to confirm that, or to another unit to change it.'
+        )
+    return unit
 
 
 def _axes(
@@ -92,7 +123,8 @@ def _axes(
             return swapped, False  # One value throughout is a device's mark for no fix.
         raise InputError(
             f"positions such as ({sample.first[usable][0]:.10g}, {sample.second[usable][0]:.10g}) are not degrees. "
-            'If they are projected, name their system, as in gps.crs = "EPSG:32650"; if not, check gps.columns.'
+            'If they are projected, name their system, as in gps.crs = "EPSG:32650". If they are scaled, '
+            'set gps.coordinate_unit, as in "e6". Otherwise check gps.columns.'
         )
     first_is_lon, second_is_lon = np.median(first[inside]) > 90, np.median(second[inside]) > 90
     if not columns.axes_known and (first_is_lon or second_is_lon):
@@ -111,6 +143,12 @@ def _is_coarse(degrees: np.ndarray) -> bool:
 def _spelling(table: RawTable, columns: Columns, name: Path, settings: GpsSettings, timezone: str) -> times.Spelling:
     samples = [table.sample[index] for index in columns.time]
     utc = table.utc or any(names.says_utc(label(table, index)) for index in columns.time)
+    if columns.time[-1] in table.unzoned_utc and not settings.timezone:
+        utc = True
+        table.warnings.append(
+            "its times are INT96, which names no zone. They were read as UTC, as Spark and Hive write them. "
+            "Set gps.timezone to confirm or change that."
+        )
     timezone = settings.timezone or times.labelled_zone(names.hours_east(label(table, columns.time[-1])), timezone)
     spelling = times.Spelling(timezone, order=settings.date_order, pattern=settings.time_format, utc=utc)
     if settings.time_format or samples[-1].null_count == len(samples[-1]):

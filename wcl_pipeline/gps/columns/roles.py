@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from wcl_pipeline.config import GpsSettings
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.files.raw import NotGpsError, RawTable
-from wcl_pipeline.gps.columns import names, positions, times, values
+from wcl_pipeline.gps.columns import angles, names, positions, times, values
 
 _EXAMPLE = "columns = { vehicle = 1, time = 2, lon = 3, lat = 4 }"
 _PAPER_WIDTH, _PAPER_TIMES, _PAPER_POSITION, _PAPER_SPEED = 13, (6, 7), (8, 9), 10
@@ -26,9 +26,12 @@ class Columns:
     speed: int | None
     speed_unit: str | None
     axes_known: bool
+    hemispheres: tuple[int | None, int | None] = (None, None)  # E or W, and N or S
+    unit: str = angles.DEGREES
 
     def wanted(self) -> list[int]:
-        return sorted({index for index in (self.vehicle, *self.time, *self.position, self.speed) if index is not None})
+        indices = (self.vehicle, *self.time, *self.position, self.speed, *self.hemispheres)
+        return sorted({index for index in indices if index is not None})
 
 
 def label(table: RawTable, index: int) -> str:
@@ -38,10 +41,11 @@ def label(table: RawTable, index: int) -> str:
 def find_columns(table: RawTable, settings: GpsSettings) -> Columns:
     finder = _Finder(table, settings)
     position, axes_known = finder.position()
+    hemispheres = finder.hemispheres(position) if axes_known and len(position) == 2 else (None, None)
     time = finder.time()
     speed, unit = finder.speed()
     vehicle = None if settings.vehicle_from else finder.vehicle(min(position))
-    return Columns(vehicle, time, position, speed, unit, axes_known)
+    return Columns(vehicle, time, position, speed, unit, axes_known, hemispheres)
 
 
 class _Finder:
@@ -57,6 +61,7 @@ class _Finder:
         if len(set(places)) < len(places):
             raise InputError("gps.columns names one column twice. For a field with both coordinates, use position.")
         self.free = [index for index in range(len(table.sample)) if index not in places]
+        self.letters = {index: role for index in self.free if (role := angles.hemisphere_of(table.sample[index]))}
         self.is_paper = (
             not table.names
             and len(table.sample) == _PAPER_WIDTH
@@ -66,7 +71,7 @@ class _Finder:
     def position(self) -> tuple[tuple[int, ...], bool]:
         if "position" in self.given:
             return self.given["position"], self.table.lon_first
-        lon, lat = (self.given.get(role) or self._named(role) for role in ("lon", "lat"))
+        lon, lat = (self.given.get(role) or self._axis(role) for role in ("lon", "lat"))
         if lon and lat and lon != lat:
             return self._take(self._only(lon, "lon"), self._only(lat, "lat")), True
         if self.is_paper and not (lon or lat):
@@ -84,6 +89,17 @@ class _Finder:
         raise NotGpsError(
             f"no longitude and latitude were found{self._listing()}. Name them in gps.columns, as in {_EXAMPLE}."
         )
+
+    def hemispheres(self, position: tuple[int, ...]) -> tuple[int | None, int | None]:
+        """A compass heading has such letters too, so a column must stand next to its coordinate or say what it is."""
+        found = []
+        for role, axis in zip(("lon", "lat"), position, strict=True):
+            columns = [index for index, of in self.letters.items() if of == role]
+            named = [index for index in columns if names.says_hemisphere(label(self.table, index))]
+            beside = [index for index in (axis + 1, axis - 1) if index in columns and self._has_both_letters()]
+            found.append(next(iter(named + beside), None))
+        self._take(*(index for index in found if index is not None))
+        return found[0], found[1]
 
     def time(self) -> tuple[int, ...]:
         if "time" in self.given:
@@ -117,9 +133,12 @@ class _Finder:
             return self.given["vehicle"][0]
         if self.table.names:
             named = [index for index in self.free if self._rank(index, "vehicle") is not None]
-            filled = [index for index in named if self.table.sample[index].null_count < len(self.table.sample[index])]
-            best = self._named("vehicle", filled or named)
-            return best[0] if best else None
+            counts = {index: len(self.table.sample[index]) - self.table.sample[index].null_count for index in named}
+            filled = [index for index in named if counts[index] > 0.5 * max(counts.values())]
+            best = self._named("vehicle", filled or named) or self._named("vehicle", [i for i in named if counts[i]])
+            # Of equal names, one that has far fewer values is a kind of vehicle.
+            most = max(map(self._count_different, best)) if len(best) > 1 else 0
+            return next((index for index in best if not most or self._count_different(index) > 0.7 * most), None)
         # Without names, an id stands before the position. What follows is a speed, a height or a flag.
         before = [index for index in self.free if index < position and (index == 0 or not self._is_flag(index))]
         if len(before) > 1 and self._numbers_rows(before[0]):
@@ -129,6 +148,19 @@ class _Finder:
                 f"column {before[0] + 1} was taken for the vehicle's id. Confirm or change that in gps.columns.vehicle."
             )
         return before[0] if before else None
+
+    def _axis(self, role: str) -> list[int]:
+        """By its name, or in a table without names by the hemisphere that follows it."""
+        if self.table.names or not self._has_both_letters():
+            return self._named(role, [index for index in self.free if index not in self.letters])
+        before = [index - 1 for index, of in self.letters.items() if of == role and index - 1 in self.free]
+        return [index for index in before if np.isfinite(values.numbers(self.table.sample[index])).any()]
+
+    def _has_both_letters(self) -> bool:
+        return len(set(self.letters.values())) == 2
+
+    def _count_different(self, index: int) -> int:
+        return len(pc.unique(values.as_text(self.table.sample[index])))
 
     def _time_among(self, candidates: list[int], by_name: bool) -> tuple[int, ...]:
         def of_kind(*kinds: str) -> list[int]:
@@ -232,6 +264,8 @@ class _Finder:
         numbers = numbers[np.isfinite(numbers) & (numbers != 0) & (np.abs(numbers) < 1e8)]
         if len(numbers) < max(1, (len(sample) - sample.null_count) / 10):
             return False
+        if np.abs(numbers).min() > 170 and np.abs(numbers).max() <= 180:
+            numbers = np.abs(numbers)  # They may lie on both sides of longitude 180.
         low, middle, high = np.sort(numbers)[[len(numbers) // 10, len(numbers) // 2, len(numbers) * 9 // 10]]
         if abs(middle) > 1e5:
             return self.settings.crs is not None and high - low < 5e5 and bool((numbers % 1).any())

@@ -26,6 +26,11 @@ _WRITTEN = (
     r"(?P<zone>[a-z]{1,5})?\s*(?:(?P<sign>[+-])(?P<east_h>\d{1,2}?):?(?P<east_m>\d\d)?)?(?:\s+(?P<year>\d{4}))?"
     r"\s*(?:[(\[].*[)\]])?$"
 )
+# One separator throughout, as in 2019/07/04/13/05/09.
+_ONE_SEPARATOR = (
+    r"^(\d{1,4}[-/._: ]\d\d?[-/._: ]\d{1,4})[-/._: ](\d\d?)[-/._: ](\d\d?)[-/._: ](\d\d?)(?:[-/._: ](\d+))?$"
+)
+_UNIFORM = "|".join(rf"^\d+(?:[{mark}]\d+){{5,6}}$" for mark in "-/._: ")
 _COMPACT = r"^(\d{8}|\d{4}-\d\d-\d\d|\d\d?\.\d\d?\.\d{4})[T _-](\d\d)[-.]?(\d\d)[-.]?(\d\d)"
 
 
@@ -176,6 +181,8 @@ def _packed_clock_ms(digits: np.ndarray) -> np.ndarray:
 
 def _written_parts(text: pa.Array) -> pa.StructArray:
     text = pc.replace_substring(pc.replace_substring(text, "\u202f", " "), "\u00a0", " ")
+    if pc.any(pc.match_substring_regex(text[:1000], _UNIFORM)).as_py():
+        text = pc.utf8_rtrim(pc.replace_substring_regex(text, _ONE_SEPARATOR, r"\1 \2:\3:\4.\5"), ".")
     return pc.extract_regex(pc.replace_substring_regex(text, _COMPACT, r"\1 \2:\3:\4"), _WRITTEN)
 
 

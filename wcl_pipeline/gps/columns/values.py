@@ -30,6 +30,11 @@ def as_text(column: pa.Array) -> pa.Array:
     return pc.utf8_trim(pc.utf8_ltrim(text, "=' \t"), ' \t"\u00a0\u200b\u3000\ufeff')
 
 
+def first_text(column: pa.Array) -> str:
+    """The first value, if the column is text."""
+    return next((value.as_py().strip() for value in column if value.is_valid), "") if is_text(column) else ""
+
+
 def numbers(column: pa.Array) -> np.ndarray:
     """Floats, with NaN for what is not a number. Decimal commas and grouped digits are understood."""
     if not is_text(column):

@@ -28,11 +28,18 @@ def read_parquet(source: Source) -> RawTable:
 
     def batches(rows: int, columns: list[str] | None) -> Iterator[pa.Table]:
         with pa.OSFile(str(source.path)) if content is None else pa.BufferReader(content) as stream:
-            file = pq.ParquetFile(stream, page_checksum_verification=True, pre_buffer=False, buffer_size=2**20)
+            file = pq.ParquetFile(
+                stream,
+                page_checksum_verification=True,
+                pre_buffer=False,
+                buffer_size=2**20,
+                coerce_int96_timestamp_unit="us",
+            )
             for batch in file.iter_batches(rows, columns=columns, use_threads=False):
                 yield pa.Table.from_batches([batch]).flatten()
 
-    schema = pq.read_schema(source.path if content is None else pa.BufferReader(content))
+    stored = pq.read_metadata(source.path if content is None else pa.BufferReader(content)).schema
+    schema = stored.to_arrow_schema()
     first = next(batches(20_000, None), schema.empty_table().flatten())
     header = first.column_names
     if len(set(header)) < len(header):
@@ -46,7 +53,10 @@ def read_parquet(source: Source) -> RawTable:
 
     sample = [_plain(column).take(np.array(spread(len(first)), int)) for column in first.columns]
     geo = (schema.metadata or {}).get(b"geo")
-    return RawTable("Parquet", header, sample, blocks, crs=_geoparquet_crs(geo) if geo else None, lon_first=bool(geo))
+    table = RawTable("Parquet", header, sample, blocks, crs=_geoparquet_crs(geo) if geo else None, lon_first=bool(geo))
+    int96 = {column.path for column in map(stored.column, range(len(stored))) if column.physical_type == "INT96"}
+    table.unzoned_utc = [index for index, name in enumerate(header) if name in int96 and not sample[index].type.tz]
+    return table
 
 
 def _parquet_block(columns: dict[int, pa.ChunkedArray], first_line: int, count: int) -> RawBlock:

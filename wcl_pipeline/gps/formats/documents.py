@@ -8,33 +8,33 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-import pyproj
 
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.files import limits
 from wcl_pipeline.files.archives import Source
-from wcl_pipeline.files.decoding import Decoder
+from wcl_pipeline.files.decoding import Decoder, line_too_long
 from wcl_pipeline.files.headers import find_heading
 from wcl_pipeline.files.raw import Blocks, NotGpsError, RawBlock, RawTable, spread, table_of_rows, text_columns
 from wcl_pipeline.gps.columns.names import is_header
+from wcl_pipeline.gps.formats import geojson, gtfs
 
 Record = dict[str, str | None]
 _BLOCK_BYTES = 4 * 2**20
-_GEOMETRY = "geometry.coordinates"
-_TIME_LISTS = ("coordTimes", "times", "timestamps")
 # Numbers stay as written, so that a long id or a time in nanoseconds loses no digit.
 _loads = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=lambda _: None, strict=False).decode
 
 
-def read_json(source: Source, encoding: str | None) -> RawTable:
+def read_json(source: Source, encoding: str | None) -> RawTable | gtfs.Poll:
     warnings: list[str] = []
     decoder = Decoder(source, encoding, warnings)
     try:
         table = _read_lines(decoder) if _has_a_record_a_line(source) else _read_document(decoder)
     except RecursionError:
         raise _too_deep() from None
+    if isinstance(table, gtfs.Poll):
+        return table
     table.warnings = warnings
-    table.lon_first = _GEOMETRY in (table.names or ())
+    table.lon_first = geojson.GEOMETRY in (table.names or ())
     return table
 
 
@@ -43,13 +43,17 @@ def _has_a_record_a_line(source: Source) -> bool:
     return bool(re.match(rb"[{\[][^\r\n]*[}\]][ \t]*[\r\n]\s*[{\[]", start)) and not re.match(rb"\[\s*[{\[]", start)
 
 
-def _read_document(decoder: Decoder) -> RawTable:
+def _read_document(decoder: Decoder) -> RawTable | gtfs.Poll:
     try:
         document = _loads(decoder.whole("Export it as JSON Lines or CSV."))
     except json.JSONDecodeError as error:
+        if error.msg == "Extra data" and error.lineno == 2 and error.pos > limits.LINE_BYTES:
+            raise line_too_long() from None
         raise InputError(
             f"it is not valid JSON, or is cut short: {error.msg}, line {error.lineno:,}. Copy or export it again."
         ) from None
+    if gtfs.is_json(document):
+        return gtfs.read_json(document)
     if isinstance(document, dict) and {"columns", "data"} <= document.keys() and _all(document["data"], list):
         document = [document["columns"], *document["data"]] if isinstance(document["columns"], list) else document
     if _all(document, list):
@@ -60,7 +64,7 @@ def _read_document(decoder: Decoder) -> RawTable:
     header = _header(records)
     table = table_of_rows("JSON", header, [[record.get(name) for name in header] for record in records], 1)
     if isinstance(document, dict) and document.get("type") == "FeatureCollection":
-        table.format, table.crs = "GeoJSON", _geojson_crs(document)
+        table.format, table.crs = "GeoJSON", geojson.crs_of(document)
     return table
 
 
@@ -149,11 +153,13 @@ def _records(value: Any, depth: int) -> Iterator[Record]:
     if isinstance(value, list):
         for item in value:
             yield from _records(item, depth + 1)
+    elif depth < 2 and gtfs.is_json(value):
+        yield from (dict(zip(gtfs.HEADER, row, strict=True)) for row in gtfs.read_json(value).rows)
     elif isinstance(value, dict):
         own: Record = {}
         lists: list[list[Any]] = []
-        if "geometry" in value and ("properties" in value or value.get("type") == "Feature"):
-            value = _feature(value)
+        if geojson.is_feature(value):
+            value = geojson.as_record(value)
         _flatten(value, "", own, lists, depth)
         fixes = max(lists, key=len, default=None)
         if fixes is not None and (len(fixes[0]) > 1 or depth == 0) and not (depth and _is_placed(own)):
@@ -165,20 +171,6 @@ def _records(value: Any, depth: int) -> Iterator[Record]:
 
 def _is_placed(record: Record) -> bool:
     return any(re.search(r"(?i)(\b|_)(lat|latitude|coordinates)$", name) for name in record)
-
-
-def _feature(feature: dict[str, Any]) -> dict[str, Any]:
-    properties, geometry = (
-        part if isinstance(part, dict) else {} for part in map(feature.get, ("properties", "geometry"))
-    )
-    points = geometry.get("coordinates")
-    record = {key: feature[key] for key in ("id",) if key in feature} | properties
-    for name in _TIME_LISTS:
-        stamps = properties.get(name)
-        if isinstance(stamps, list) and isinstance(points, list) and len(stamps) == len(points):
-            del record[name]
-            return record | {"fixes": [{"gps time": t, _GEOMETRY: p} for t, p in zip(stamps, points, strict=True)]}
-    return record | {_GEOMETRY: points}
 
 
 def _flatten(value: dict[str, Any], prefix: str, own: Record, lists: list[list[Any]], depth: int) -> None:
@@ -197,15 +189,6 @@ def _text(value: Any) -> str | None:
     if isinstance(value, str):
         return value if value.isascii() else value.encode(errors="replace").decode()
     return None if value is None else json.dumps(value).replace('"', "")
-
-
-def _geojson_crs(document: dict[str, Any]) -> str | None:
-    if not document.get("crs"):
-        return None
-    try:
-        return pyproj.CRS(document["crs"]["properties"]["name"]).to_string()
-    except (LookupError, TypeError, pyproj.exceptions.CRSError):
-        raise InputError('its "crs" member names no known system. Remove it, and set gps.crs.') from None
 
 
 def _too_deep() -> InputError:
