@@ -34,7 +34,7 @@ class Matched:
         self.streets = [names[edge] for edge in self.traces["edge"][self.traces["length_m"] > 1]]
         self.length_m = self.traces["length_m"].sum()
         self.statuses = [STATUSES[status] for status in self.match.status]
-        visits, self.dwell_s, _ = find_visits(self.match, lay_out(city.network), np.ones(9, bool), -np.inf, np.inf)
+        visits, self.dwell_s, *_ = find_visits(self.match, lay_out(city.network), np.ones(9, bool), -np.inf, np.inf)
         self.passes = visits[visits["passed"]]
 
 

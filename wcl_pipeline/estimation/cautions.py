@@ -7,10 +7,11 @@ import pandas as pd
 
 from wcl_pipeline.config import SupplySettings
 from wcl_pipeline.estimation.coefficients import read_curves
-from wcl_pipeline.estimation.scale import WEAK_GAP_S
+from wcl_pipeline.estimation.scale import STOP_HIDING_GAP_S
 
 FEWEST_PASSES = 50  # the mean of that many waits is good to about a fifth
 MOST_WEAK = 0.5
+MOST_SILENT = 0.1
 MOST_DIFFERENCE = 0.15
 MOST_UNMATCHED = 0.1
 MOST_OUTSIDE = 0.01
@@ -37,8 +38,9 @@ def about_evidence(hours: pd.DataFrame) -> Iterator[str]:
     weak_share = hours.weak_passes.sum() / hours.passes.sum()
     if weak_share > MOST_WEAK:
         yield (
-            f"The GPS data is sparse: at {weak_share:.0%} of the passes, fixes are over {WEAK_GAP_S:g} s apart. Short "
-            "stops go unseen, so each site's energy is rough. Export a fix every 10 to 15 s if the trackers have them."
+            f"The GPS data is sparse: at {weak_share:.0%} of the passes, fixes are over {STOP_HIDING_GAP_S:g} s apart. "
+            "Short stops go unseen, so each site's energy is rough. "
+            "Export a fix every 10 to 15 s if the trackers have them."
         )
     passes = np.sort(hours.groupby("approach_id").passes.sum().to_numpy())
     typical = passes[np.searchsorted(passes.cumsum(), passes.sum() / 2)]
@@ -46,6 +48,15 @@ def about_evidence(hours: pd.DataFrame) -> Iterator[str]:
         yield (
             f"The GPS data is thin: half of all passes are on approaches passed {typical} times or fewer, and "
             f"{FEWEST_PASSES} are needed to know a site's energy within a fifth. Add vehicles or days before building."
+        )
+
+
+def about_silences(silent_share: float) -> Iterator[str]:
+    if silent_share > MOST_SILENT:
+        yield (
+            f"Fixes are missing where vehicles stand: {silent_share:.0%} of the waiting is inferred from the spare "
+            "time of silences. Its place in the queue is a guess, so lanes under 40 m are rough. "
+            "Export the fixes unfiltered if you can."
         )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import minimize_scalar
+from scipy.special import ndtr
 
 from wcl_pipeline.estimation.scale import BIN_M, PAST_M, STOP_PAST_M
 
@@ -13,7 +14,8 @@ REFERENCE_M = 40.0
 FEWEST_APPROACHES = 20
 
 _SHARPENINGS = 20
-_PAST_THE_LINE = 0.05  # how likely a vehicle is to stand past the line, against before it
+_PAST_THE_LINE = 0.01  # how likely a vehicle is to stand past the line, against before it
+_CLEAR_OF_LINE_M = 2.0  # a tracker is at least this far behind its vehicle's bumper
 
 
 @dataclass(frozen=True)
@@ -29,20 +31,39 @@ def length_grid(lines: pd.DataFrame) -> pd.DataFrame:
 
 
 def observed_seconds(dwell: pd.DataFrame, lines: pd.DataFrame, lengths_m: pd.DataFrame) -> np.ndarray:
-    """Seconds on all lanes, for each length. A stop seen just past the line was at the head of the queue."""
-    line_m, rows = lines[["line_m"]].to_numpy(), lengths_m.index.get_indexer(dwell.approach_id)
-    dwell, rows = dwell[rows >= 0], rows[rows >= 0]
-    bins = ((dwell.position_m.to_numpy() + PAST_M) / BIN_M).astype(int)
+    """Seconds on all lanes as they would be drawn, for each length.
 
-    moving_s, standing_s = np.zeros((2, len(lines), bins.max(initial=0) + 2))
-    np.add.at(moving_s, (rows, bins), dwell.moving_s.to_numpy())
-    np.add.at(standing_s, (rows, bins), dwell.standing_s.to_numpy())
-    blur_m, positions_m = lines.blur_m.to_numpy().max(initial=0), (np.arange(moving_s.shape[1]) + 0.5) * BIN_M - PAST_M
-    standing_s = _sharpen(standing_s, np.where(positions_m > line_m, 1.0, _PAST_THE_LINE), blur_m)
+    Scatter over the line is taken back, the less firmly the less sure the line is. What still stands past it is lost.
+    """
+    moving_s, standing_s = (_profiles(dwell, column, lengths_m) for column in ("moving_s", "standing_s"))
+    line_m, blur_m = lines[["line_m"]].to_numpy(), lines.blur_m.to_numpy().max(initial=0)
+    error_m = lines.reindex(columns=["error_m"]).fillna(0.0).to_numpy()
+    behind_m = (np.arange(moving_s.shape[1]) + 0.5) * BIN_M - PAST_M - line_m - _CLEAR_OF_LINE_M
+    standing_s = _sharpen(standing_s, _PAST_THE_LINE + ndtr(behind_m / np.hypot(1, error_m)), blur_m)
     moving_s = _sharpen(moving_s, np.ones_like(moving_s), blur_m)
-    ends_m = line_m + lengths_m.to_numpy()
-    seconds = _between(moving_s, line_m, ends_m) + _between(standing_s, line_m - STOP_PAST_M, ends_m)
+    # With too few stops to learn any line or blur from, a stop just past the line is taken for the head of the queue.
+    ends_m, past_m = line_m + lengths_m.to_numpy(), 0.0 if blur_m else STOP_PAST_M
+    seconds = _between(moving_s, line_m, ends_m) + _between(standing_s, line_m - past_m, ends_m)
     return np.where(lengths_m > 0, np.maximum(seconds, 0), 0.0)
+
+
+def doubtful_shares(dwell: pd.DataFrame, lines: pd.DataFrame, lengths_m: pd.DataFrame) -> np.ndarray:
+    """For each length, the share of the seconds on the lane that are `doubtful_s`."""
+    line_m = lines[["line_m"]].to_numpy()
+    doubtful_s, moving_s, standing_s = (
+        _between(_profiles(dwell, column, lengths_m), line_m, line_m + lengths_m.to_numpy())
+        for column in ("doubtful_s", "moving_s", "standing_s")
+    )
+    return np.clip(doubtful_s / np.maximum(moving_s + standing_s, 1e-9), 0, 1)
+
+
+def _profiles(dwell: pd.DataFrame, column: str, lengths_m: pd.DataFrame) -> np.ndarray:
+    """A row of bins for each approach."""
+    rows = lengths_m.index.get_indexer(dwell.approach_id)
+    bins = ((dwell.position_m.to_numpy() + PAST_M) / BIN_M).astype(int)
+    seconds = np.zeros((len(lengths_m), bins.max(initial=0) + 2))
+    np.add.at(seconds, (rows[rows >= 0], bins[rows >= 0]), dwell[column].to_numpy()[rows >= 0])
+    return seconds
 
 
 def _sharpen(seconds: np.ndarray, guess: np.ndarray, blur_m: float) -> np.ndarray:

@@ -9,17 +9,20 @@ import pandas as pd
 from wcl_pipeline.config import Config
 from wcl_pipeline.estimation.capacity import full_lane_kwh
 from wcl_pipeline.estimation.coefficients import chords
-from wcl_pipeline.estimation.measured import length_grid, observed_seconds, shrink
+from wcl_pipeline.estimation.kerbside import in_lane, kerbside_shares, longest_waits, without_kerbside
+from wcl_pipeline.estimation.measured import doubtful_shares, length_grid, observed_seconds, shrink
 from wcl_pipeline.estimation.queue_model import daily_lane_seconds
 from wcl_pipeline.estimation.queues import Calibration, calibrate, describe_hours, design_queues, with_model_queues
+from wcl_pipeline.estimation.scale import SAMPLED_VISITS
 from wcl_pipeline.estimation.stop_lines import learn_stop_lines
-from wcl_pipeline.estimation.timing import SHORTEST_WAIT_S, choose_timings
+from wcl_pipeline.estimation.timing import choose_timings
 from wcl_pipeline.network.stored import load_projection
 from wcl_pipeline.network.timings import read_signal_timings
 from wcl_pipeline.storage.queries import query
 from wcl_pipeline.storage.store import Store
 
-TIMING_VISITS = 4_000_000
+MOST_VISITS = 1_000_000  # beyond so many sampled passes in all, a busy approach keeps only some of its days
+FEWEST_VISITS = 4 * SAMPLED_VISITS
 
 
 @dataclass
@@ -27,6 +30,7 @@ class PooledDays:
     store: Store
     config: Config
     days: list[str]
+    known_kerbside: pd.DataFrame | None = None  # `kerbside_shares`, if they are not to come from these days alone
     warnings: list[str] = field(default_factory=list)
 
     def pooled(self, name: str, table: str, **parameters: float) -> pd.DataFrame:
@@ -46,23 +50,61 @@ class PooledDays:
         days = {day: self.store.read("daily_region_lengths", day).set_index("region").length_km for day in self.days}
         return pd.DataFrame(days).fillna(0).sort_index().T
 
+    @cached_property
+    def _sampling(self) -> pd.DataFrame:
+        """For each approach, the `stride` of days that is read, and about how many sampled `passes` that gives."""
+        passes = self.flows.groupby("approach_id").passes.sum().clip(1, SAMPLED_VISITS * len(self.days))
+        most = max(MOST_VISITS / len(passes), FEWEST_VISITS) if passes.sum() > MOST_VISITS else np.inf
+        stride = np.ceil(passes / most).clip(lower=1).astype("int64")
+        return pd.DataFrame({"stride": stride, "passes": passes / stride}).reset_index()
+
+    def _sampled(self, name: str, table: str, days: list[str]) -> pd.DataFrame:
+        return query(name, {table: self.store.files(table, days), "strides": self._sampling}, self.config)
+
+    @cached_property
+    def stops(self) -> pd.DataFrame:
+        """The sampled stops, in the order of approach, visit and time."""
+        full = [day for day in self.days if self.store.files("stop_samples", [day])]
+        parts = [self._sampled("month_stops", "stop_samples", full)] if full else []
+        if others := [day for day in self.days if day not in full]:
+            parts.append(self._sampled("month_longest_stops", "visit_samples", others))
+        return pd.concat(parts, ignore_index=True)
+
+    @cached_property
+    def kerbside(self) -> pd.DataFrame:
+        if self.known_kerbside is not None:
+            return self.known_kerbside
+        sites = self.approaches[["approach_id", "map_line_m", "block_m"]].merge(self._sampling, on="approach_id")
+        return kerbside_shares(self.stops, sites, self.config.matching.max_wait_s)
+
+    @cached_property
+    def _waits(self) -> pd.DataFrame:
+        return longest_waits(self.stops, self.kerbside)
+
+    @cached_property
+    def _dwell(self) -> pd.DataFrame:
+        return in_lane(self.pooled("month_dwell", "approach_dwell"), self.kerbside, self.config.supply.kerbside)
+
     def stop_lines(self) -> pd.DataFrame:
-        stops = self.pooled("month_stops", "visit_samples", shortest_wait_s=SHORTEST_WAIT_S)
+        stops = self._waits.assign(position_m=self._waits.position_m.round(), stops=self._waits.queued)
         return learn_stop_lines(self.approaches, stops, self.config.supply.d2)
 
     def timings(self, lines: pd.DataFrame) -> pd.DataFrame:
         path = self.config.network.signal_timings
         table = None if path is None else read_signal_timings(path, self.approaches, load_projection(self.store))
         self.warnings += [] if table is None else table.attrs["warnings"]
-        visits = self.pooled("month_visits", "visit_samples", most=TIMING_VISITS)
+        waits = self._waits[self._waits.queued > 0.5].eval("stop_end_s = start_s + seconds")
+        waits = waits.rename(columns={"position_m": "longest_stop_m", "start_s": "stop_start_s"})
+        visits = self._sampled("month_visits", "visit_samples", self.days)
+        visits = visits.merge(waits, "left", ["approach_id", "time_s"])
+        visits = visits[visits.queued.notna() | ~visits.stopped]
         return choose_timings(self._passed(lines), visits, table, self.config.supply)
 
     def hours(self, lines: pd.DataFrame, timings: pd.DataFrame) -> tuple[pd.DataFrame, Calibration]:
         """Each approach's hours of the day, with the paper's queue for each."""
         sites = self._passed(lines).merge(timings, on="approach_id")
-        hours = describe_hours(
-            self.flows, sites[["approach_id", "lanes", "line_m", "cycle_s", "red_s"]], len(self.days)
-        )
+        flows = without_kerbside(self.flows, self.stops, self.kerbside)
+        hours = describe_hours(flows, sites[["approach_id", "lanes", "line_m", "cycle_s", "red_s"]], len(self.days))
         fit = calibrate(hours, self.config.supply, self.config.demand.fleet_scale)
         return with_model_queues(hours, fit.phi, fit.probe_share, self.config.supply.v_eq), fit
 
@@ -74,9 +116,8 @@ class PooledDays:
         sites = self._passed(lines)
         lengths_m, lanes = length_grid(sites), sites.lanes.to_numpy()
         passes = hours.groupby("approach_id").passes.sum().reindex(sites.approach_id).to_numpy()
-        seconds = observed_seconds(self.pooled("month_dwell", "approach_dwell"), sites, lengths_m)
-        variance = self.pooled("month_wait_variance", "visit_samples").variance.astype(float).iloc[0]
-        shrunk = shrink(seconds, lengths_m, passes, lanes, variance)
+        seconds = observed_seconds(self._dwell, sites, lengths_m)
+        shrunk = shrink(seconds, lengths_m, passes, lanes, self._wait_variance())
         modelled = daily_lane_seconds(hours, lengths_m, self.config.supply) * probe_share
         curves = _long(
             lengths_m,
@@ -84,13 +125,9 @@ class PooledDays:
             measured_kwh=self._lane_kwh(shrunk.seconds, lanes),
             observed_kwh=self._lane_kwh(seconds, lanes),
             queue_model_kwh=modelled * self.config.demand.fleet_scale * self.config.supply.kwh_per_second,
+            doubtful_share=doubtful_shares(self._dwell, sites, lengths_m).round(4),
         )
         most_kwh = full_lane_kwh(curves.length_m.to_numpy(), self.config)
-        if len(over := curves.approach_id[curves[f"{self.config.supply.source}_kwh"] > most_kwh].unique()):
-            self.warnings.append(
-                f"Approaches that would give more than a lane that is full all day were held to that: {len(over)}, "
-                f"such as {over[0]}. Look for one vehicle under many ids or a depot, and check the map's lanes."
-            )
         for column in ("measured_kwh", "queue_model_kwh"):
             curves[column] = np.minimum(curves[column], most_kwh)
         return curves, shrunk.prior_passes
@@ -98,7 +135,7 @@ class PooledDays:
     def observed_curves(self, lines: pd.DataFrame) -> pd.DataFrame:
         lanes = self.approaches.set_index("approach_id").lanes.reindex(lines.approach_id).to_numpy()
         lengths_m = length_grid(lines)
-        seconds = observed_seconds(self.pooled("month_dwell", "approach_dwell"), lines, lengths_m)
+        seconds = observed_seconds(self._dwell, lines, lengths_m)
         return _long(lengths_m, observed_kwh=self._lane_kwh(seconds, lanes))
 
     def coefficients(self, lines: pd.DataFrame, queues: pd.DataFrame, curves: pd.DataFrame) -> pd.DataFrame:
@@ -109,9 +146,15 @@ class PooledDays:
         sites = sites.merge(lines[["approach_id", "room_m"]], on="approach_id")
         return chords(sites, curves, f"{source}_kwh", self.config.plan)
 
+    def _wait_variance(self) -> float:
+        """The variance of one pass's wait about the mean of its approach: how much luck there is in a few passes."""
+        waits, passes = self._waits, self._sampling.set_index("approach_id").passes
+        sums_s, squares = ((waits.queued * waits.seconds**power).groupby(waits.approach_id).sum() for power in (1, 2))
+        return float((squares - sums_s**2 / passes).clip(lower=0).sum() / max((passes - 1).sum(), 1))
+
     def _passed(self, lines: pd.DataFrame) -> pd.DataFrame:
         passed = self.approaches[self.approaches.approach_id.isin(self.flows.approach_id[self.flows.passes > 0])]
-        return passed.merge(lines[["approach_id", "line_m", "room_m", "blur_m"]], on="approach_id")
+        return passed.merge(lines[["approach_id", "line_m", "room_m", "blur_m", "error_m"]], on="approach_id")
 
     def _lane_kwh(self, seconds: np.ndarray, lanes: np.ndarray) -> np.ndarray:
         scale = self.config.demand.fleet_scale * self.config.supply.kwh_per_second / len(self.days)

@@ -117,8 +117,8 @@ def design_queues(hours: pd.DataFrame, days: int, fleet_scale: float, spacing_m:
             "passes": month.passes,
             "passes_per_day": month.passes / days * fleet_scale,
             "mean_speed_mps": month.distance_m / month.seconds,
-            "stops": month.stops,
-            "measured_queue_m": (2 * month.behind_line_m / month.stops.where(month.stops > 0)).clip(lower=0),
+            "stops": month.stops.round().astype("int64"),
+            "measured_queue_m": (2 * month.behind_line_m / month.stops.where(month.stops > 0.5)).clip(lower=0),
             "model_queue_m": month.weighted_m / month.passes,
         }
     ).reset_index()

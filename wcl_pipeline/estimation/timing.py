@@ -9,10 +9,10 @@ import pandas as pd
 
 from wcl_pipeline.config import SupplySettings
 from wcl_pipeline.estimation.cycles import LEAST_COHERENCE, Rhythm, cycle_at, is_harmonic, rhythm_of
+from wcl_pipeline.estimation.scale import SHORTEST_WAIT_S
 
 WAVE_MPS = 6.0  # how fast the start of motion runs back along a queue
 QUEUE_M = 60.0  # stops further back say little about the signal
-SHORTEST_WAIT_S = 6.0
 ARRIVING_MPS = 10.0
 PHASE_WINDOW_S = 1800.0
 LOST_S = 4.0  # drivers cross on yellow, which counts as red

@@ -70,7 +70,8 @@ def _match(index: RoadIndex, router: Router, fixes: Fixes, settings: MatchingSet
         legs = np.empty(4 * len(legs), LEG)
 
     longest = _longest_run(places["first_fix"][trips["first_place"]], len(fixes.x))
-    scratch = Scratch(*(np.empty(longest, kind) for kind in (np.int64, np.float64, np.int64, np.bool_, SIGHTING)))
+    rooms = (np.empty(longest, kind) for kind in (np.int64, np.float64, np.int64, np.bool_, SIGHTING))
+    scratch = Scratch._make([*rooms, np.empty(2 * longest, SIGHTING)])
     knots = np.empty(KNOTS_PER_FIX * len(fixes.x) + 1, KNOT)
     edge, offset_m = np.full(len(fixes.x), -1, np.int32), np.full(len(fixes.x), np.nan, np.float32)
     follow_trips(index, fixes, places, trips, legs, float(settings.max_wait_s), scratch, knots, edge, offset_m)

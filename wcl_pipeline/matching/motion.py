@@ -5,24 +5,28 @@ from typing import NamedTuple
 import numpy as np
 
 from wcl_pipeline.compute.kernels import kernel
-from wcl_pipeline.estimation.scale import WEAK_GAP_S
+from wcl_pipeline.estimation.scale import STOP_HIDING_GAP_S
 from wcl_pipeline.matching.index import RoadIndex
 from wcl_pipeline.matching.parking import mark_parking
 from wcl_pipeline.matching.places import Fixes
 from wcl_pipeline.matching.routes import leg_end_m, place_fixes
+from wcl_pipeline.matching.silences import add_silent_waits
 from wcl_pipeline.matching.stops import (
     CRUISE_MPS,
     FASTEST_DEPARTURE_MPS,
     MOVING,
+    STANDING,
     find_stops,
     never_reverse,
     seconds_from_rest,
     speed_between,
 )
 
-KNOTS_PER_FIX = 4
+KNOTS_PER_FIX = 5
 HARDEST_MPS2 = 4.0
 STRAIGHT_M = 15.0
+MOST_EXTRA_S = 1.5
+USUAL_STOPS = 5  # the usual braking weighs as this many of a trip's own stops
 
 # `state`, `fixes` (of a stop) and `gap_s` (between the fixes on either side) describe the stretch that the knot begins.
 KNOT = np.dtype([("time_s", "f8"), ("route_m", "f8"), ("gap_s", "f4"), ("fixes", "i2"), ("state", "i2")])
@@ -35,7 +39,8 @@ class Scratch(NamedTuple):
     route_m: np.ndarray
     block_ends: np.ndarray
     still: np.ndarray
-    seen: np.ndarray
+    found: np.ndarray
+    seen: np.ndarray  # twice as long: a silent wait may follow every fix
 
 
 @kernel
@@ -59,7 +64,8 @@ def follow_trips(
         members = scratch.members[: place_fixes(index, fixes, stretch, route, scratch.members, scratch.route_m)]
         route_m = scratch.route_m[: len(members)]
         never_reverse(route_m, scratch.block_ends)
-        seen = scratch.seen[: find_stops(fixes, members, route_m, scratch.still, scratch.seen)]
+        found = scratch.found[: find_stops(fixes, members, route_m, scratch.still, scratch.found)]
+        seen = scratch.seen[: add_silent_waits(index, route, found, scratch.seen)]
         mark_parking(index, route, seen, max_wait_s)
         _locate_fixes(route, seen, members, fix_edges, fix_offsets_m)
         trip["first_knot"] = count
@@ -84,6 +90,7 @@ def _locate_fixes(
 @kernel
 def _draw_knots(seen: np.ndarray, knots: np.ndarray) -> int:
     count, arrive_s = np.int64(0), seen[0]["first_s"]
+    extra_s = _extra_standing_s(seen)
     for number, here in enumerate(seen):
         if here["state"] != MOVING:
             count = _add_knot(knots, count, arrive_s, here["route_m"], 0.0)
@@ -93,7 +100,7 @@ def _draw_knots(seen: np.ndarray, knots: np.ndarray) -> int:
         after = seen[number + 1]
         gap_s, distance_m = after["first_s"] - here["last_s"], after["route_m"] - here["route_m"]
         starts, brakes = here["state"] != MOVING, after["state"] != MOVING
-        standing_s = _standing_between(seen, number) if starts or brakes else 0.0
+        standing_s = _standing_between(seen, number, extra_s) if starts or brakes else 0.0
         leave_s = here["last_s"] + standing_s * starts
         arrive_s = after["first_s"] - standing_s * brakes
         count = _add_knot(knots, count, leave_s, here["route_m"], gap_s)
@@ -105,19 +112,37 @@ def _draw_knots(seen: np.ndarray, knots: np.ndarray) -> int:
                 count = _add_knot(knots, count, leave_s + slow_s, here["route_m"] + slow_m, gap_s)
             else:
                 count = _add_knot(knots, count, arrive_s - slow_s, after["route_m"] - slow_m, gap_s)
-        elif not starts and gap_s <= WEAK_GAP_S:
+        elif not starts and gap_s <= STOP_HIDING_GAP_S:
             count = _add_bends(knots, count, seen, number)
     return _add_knot(knots, count, seen[-1]["last_s"], seen[-1]["route_m"], 0.0)
 
 
 @kernel
-def _standing_between(seen: np.ndarray, number: int) -> float:
+def _extra_standing_s(seen: np.ndarray) -> float:
+    """How much longer this driver stands at each end of a stop than usual braking and starting would leave.
+
+    A tracker reports by the clock, so on average a stop reaches halfway to the fix on either side.
+    """
+    missing_s, ends = 0.0, 2 * USUAL_STOPS
+    for number in range(1, len(seen) - 1):
+        before, here, after = seen[number - 1], seen[number], seen[number + 1]
+        if here["state"] == STANDING and here["speed_mps"] >= 0 and before["state"] == after["state"] == MOVING:
+            before_s, after_s = here["first_s"] - before["last_s"], after["first_s"] - here["last_s"]
+            if max(before_s, after_s) <= min(STOP_HIDING_GAP_S, 1.5 * min(before_s, after_s)):
+                missing_s += (before_s + after_s) / 2
+                missing_s -= _standing_between(seen, number - 1, 0.0) + _standing_between(seen, number, 0.0)
+                ends += 2
+    return min(max(missing_s / ends, -MOST_EXTRA_S), MOST_EXTRA_S)
+
+
+@kernel
+def _standing_between(seen: np.ndarray, number: int, extra_s: float) -> float:
     """Of the time from one sighting to the next, the seconds that go to each of the two that is a stop."""
     here, after = seen[number], seen[number + 1]
     gap_s, distance_m = after["first_s"] - here["last_s"], after["route_m"] - here["route_m"]
     stops = (here["state"] != MOVING) + (after["state"] != MOVING)
-    if gap_s > WEAK_GAP_S:
-        # Whole stops hide between sparse fixes. Giving each fix half the gap is right on average.
+    if gap_s > STOP_HIDING_GAP_S:
+        # Whole stops hide between fixes so far apart. Giving each fix half the gap is right on average.
         return max(min(gap_s / 2, (gap_s - distance_m / FASTEST_DEPARTURE_MPS) / stops), 0.0)
     cruise_mps = CRUISE_MPS
     if here["state"] == MOVING and number:
@@ -129,7 +154,7 @@ def _standing_between(seen: np.ndarray, number: int) -> float:
     if stops == 1 and speed_mps > 0:
         # Whoever is this fast this near to a stop brakes or starts harder than usual.
         driving_s = min(driving_s, max(2 * distance_m / speed_mps, speed_mps / HARDEST_MPS2))
-    return max(gap_s / stops - driving_s, 0.0)
+    return max(gap_s / stops - max(driving_s - extra_s, driving_s / 2), 0.0)
 
 
 @kernel

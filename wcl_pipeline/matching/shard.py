@@ -19,7 +19,14 @@ from wcl_pipeline.network.graph import RoadNetwork
 from wcl_pipeline.network.projection import Projection
 
 EDGE_SUMS = ("traversals", "length_m", "seconds", "end_waits", "end_wait_s")
-SHARD_TABLES = ("matched_points", "matched_traces", "approach_visits", "sampled_traces", "sampled_dwell")
+SHARD_TABLES = (
+    "matched_points",
+    "matched_traces",
+    "approach_visits",
+    "approach_stops",
+    "sampled_traces",
+    "sampled_dwell",
+)
 
 _TIME = pa.timestamp("us", "UTC")
 
@@ -60,7 +67,7 @@ def match_shard(shard: Shard, roads: Roads) -> Sums:
     sampled = pd.util.hash_array(vehicle_ids.to_numpy(zero_copy_only=False)) / 2.0**64 <= shard.sampled_share
     found = roads.matcher.match(fixes)
     traces = found.traces(shard.start_s, shard.end_s)
-    visits, dwell_s, stays = find_visits(found, roads.approaches, sampled, shard.start_s, shard.end_s)
+    visits, dwell_s, stays, stops = find_visits(found, roads.approaches, sampled, shard.start_s, shard.end_s)
     status, time_s = found.status[own], fixes.time_s[own]
 
     def write(table: str, vehicle: np.ndarray, **columns: pa.Array | np.ndarray) -> None:
@@ -92,7 +99,15 @@ def match_shard(shard: Shard, roads: Roads) -> Sums:
         **_columns(visits, "passed", "distance_m", "seconds", "gap_s", "first_stop_m", "longest_stop_m"),
         stop_start=_times(visits["stop_start_s"]),
         stop_end=_times(visits["stop_end_s"]),
-        **_columns(visits, "stop_fixes"),
+        **_columns(visits, "stop_fixes", "turn_deg"),
+    )
+    write(
+        "approach_stops",
+        visits["vehicle"][stops["visit"]],
+        approach_id=_names(visits["approach"][stops["visit"]], roads.approach_ids),
+        time=_times(visits["time_s"][stops["visit"]]),
+        start=_times(stops["start_s"]),
+        **_columns(stops, "position_m", "seconds", "fixes", "stops_nearby", "parked"),
     )
     write(
         "sampled_dwell",

@@ -15,7 +15,6 @@ SAME_STOP_M = 12.0
 ACCELERATION_MPS2 = 2.3  # between brisk starting and ordinary braking
 CRUISE_MPS = 12.0
 FASTEST_DEPARTURE_MPS = 25.0
-DENSE_S = 20.0
 
 # A stop, or a single fix of a moving vehicle.
 SIGHTING = np.dtype(

@@ -9,8 +9,11 @@ from wcl_pipeline.storage.store import is_day
 _GPS = ("timezone", "gps", "-gps.files")
 _DEMAND = ("demand", "-demand.exclude_days")
 _SUPPLY = ("timezone", "supply", "demand.fleet_scale")
-_STOPS = ("month_days", "approaches", "visit_samples")
-_QUEUES = (*_STOPS, "stop_lines", "hourly_flows", "signal_timings")
+_PARKING = ("matching.max_wait_s",)
+_PADS = ("supply.power_kw", "supply.efficiency", "demand.fleet_scale")
+_SAMPLES = ("month_days", "approaches", "hourly_flows", "visit_samples", "stop_samples")
+_STOPS = (*_SAMPLES, "kerbside_shares")
+_QUEUES = (*_STOPS, "stop_lines", "signal_timings")
 _CURVES = (*_QUEUES, "approach_dwell", "queue_lengths")
 
 _ONCE = (
@@ -69,12 +72,13 @@ _DAILY = (
         "matched_traces",
         "daily",
         "traces",
-        version=1,
+        version=2,
         reads=("gps_points", "rejected_points", "road_network"),
         settings=("timezone", "matching"),
         also_writes=(
             "matched_points",
             "approach_visits",
+            "approach_stops",
             "approach_dwell",
             "edge_traffic",
             "sampled_traces",
@@ -84,6 +88,7 @@ _DAILY = (
         within={
             "matched_traces": ("matched_points",),
             "approach_visits": ("matched_traces",),
+            "approach_stops": ("matched_traces",),
             "approach_dwell": ("matched_traces",),
             "edge_traffic": ("matched_traces",),
             "sampled_traces": ("matched_traces",),
@@ -105,10 +110,10 @@ _DAILY = (
         "hourly_flows",
         "daily",
         "traffic",
-        version=1,
-        reads=("approach_visits",),
+        version=2,
+        reads=("approach_visits", "approach_stops"),
         settings=("timezone",),
-        also_writes=("visit_samples",),
+        also_writes=("visit_samples", "stop_samples"),
     ),
     Step("daily", "intersection_hourly_flows", "daily", "traffic", version=1, reads=("hourly_flows", "approaches")),
 )
@@ -134,18 +139,20 @@ _MONTHLY = (
         reads=("month_days", "daily_region_lengths"),
         settings=_DEMAND,
     ),
-    Step("estimates", "stop_lines", "monthly", "traffic", version=1, reads=_STOPS, settings=("supply.d2",)),
+    Step("kerbside", "kerbside_shares", "monthly", "traffic", version=1, reads=_SAMPLES, settings=_PARKING),
+    Step("kerbside", "kerbside_places", "monthly", "traffic", version=1, reads=_STOPS, settings=_PADS),
+    Step("estimates", "stop_lines", "monthly", "traffic", version=2, reads=_STOPS, settings=("supply.d2",)),
     Step(
         "estimates",
         "signal_timings",
         "monthly",
         "traffic",
-        version=1,
-        reads=(*_STOPS, "stop_lines", "hourly_flows", "road_network"),
+        version=2,
+        reads=(*_STOPS, "stop_lines", "road_network"),
         settings=("timezone", "network.signal_timings", "supply.default_red_s", "supply.default_green_s", "supply.d2"),
     ),
-    Step("estimates", "queue_lengths", "monthly", "traffic", version=1, reads=_QUEUES, settings=_SUPPLY),
-    Step("estimates", "supply_curves", "monthly", "supply", version=1, reads=_CURVES, settings=_SUPPLY),
+    Step("estimates", "queue_lengths", "monthly", "traffic", version=2, reads=_QUEUES, settings=_SUPPLY),
+    Step("estimates", "supply_curves", "monthly", "supply", version=2, reads=_CURVES, settings=_SUPPLY),
     Step(
         "estimates",
         "supply_coefficients",

@@ -18,7 +18,10 @@ from wcl_pipeline.network.stored import load_network
 from wcl_pipeline.steps.work import Work
 from wcl_pipeline.storage.store import Store
 
-_STORED = ("region_demand", "stop_lines", "signal_timings", "queue_lengths", "supply_curves", "supply_coefficients")
+_STORED = (
+    *("region_demand", "stop_lines", "signal_timings", "queue_lengths", "supply_curves", "supply_coefficients"),
+    "kerbside_shares",
+)
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Estimates:
     queues: pd.DataFrame
     curves: pd.DataFrame
     coefficients: pd.DataFrame
+    kerbside: pd.DataFrame
 
 
 def stored_estimates(store: Store, month: str) -> Estimates:
@@ -36,23 +40,29 @@ def stored_estimates(store: Store, month: str) -> Estimates:
 
 
 def estimate(store: Store, config: Config, days: list[str], timings: pd.DataFrame | None = None) -> Estimates:
-    """What the steps below would make of just these days. Signal timings that are given are not estimated again."""
-    evidence = PooledDays(store, config, days)
-    lines = evidence.stop_lines()
-    timings = evidence.timings(lines) if timings is None else timings
-    hours, fit = evidence.hours(lines, timings)
-    queues, curves = evidence.queues(hours), evidence.curves(lines, hours, fit.probe_share)[0]
-    demand = regional_demand(evidence.lengths_km.drop(columns=OUTSIDE, errors="ignore"), config.demand)
-    return Estimates(demand, lines, timings, queues, curves, evidence.coefficients(lines, queues, curves))
+    """What the steps below would make of just these days. `timings` that are known already are not fitted again."""
+    pooled = PooledDays(store, config, days)
+    lines = pooled.stop_lines()
+    timings = pooled.timings(lines) if timings is None else timings
+    hours, fit = pooled.hours(lines, timings)
+    queues, curves = pooled.queues(hours), pooled.curves(lines, hours, fit.probe_share)[0]
+    demand = regional_demand(pooled.lengths_km.drop(columns=OUTSIDE, errors="ignore"), config.demand)
+    coefficients = pooled.coefficients(lines, queues, curves)
+    return Estimates(demand, lines, timings, queues, curves, coefficients, pooled.kerbside)
 
 
-def observed_curves(store: Store, config: Config, days: list[str], stop_lines: pd.DataFrame) -> pd.DataFrame:
-    """What lanes that end at these lines would have given on these days, with no shrinking."""
-    return PooledDays(store, config, days).observed_curves(stop_lines)
+def observed_curves(
+    store: Store, config: Config, days: list[str], stop_lines: pd.DataFrame, kerbside: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """What lanes that end at these lines would have given on these days, with no shrinking.
+
+    Give `kerbside` shares where the days are too few to show a rank by themselves.
+    """
+    return PooledDays(store, config, days, kerbside).observed_curves(stop_lines)
 
 
 def region_demand(work: Work) -> None:
-    driven_km, settings = _evidence(work).lengths_km, work.config.demand
+    driven_km, settings = _pooled(work).lengths_km, work.config.demand
     lengths_km = driven_km.drop(columns=OUTSIDE, errors="ignore")
     named = settings.consumption_kwh_per_km
     if isinstance(named, dict) and (unknown := sorted(set(named) - set(lengths_km))):
@@ -73,27 +83,27 @@ def region_demand(work: Work) -> None:
 
 
 def stop_lines(work: Work) -> None:
-    lines = _evidence(work).stop_lines()
+    lines = _pooled_in_lane(work).stop_lines()
     work.write("stop_lines", lines, learned=int((lines.source == "learned").sum()))
 
 
 def signal_timings(work: Work) -> None:
-    evidence = _evidence(work)
-    timings = evidence.timings(work.store.read("stop_lines", work.key))
-    work.warn("signal_timings", *evidence.warnings)
+    pooled = _pooled_in_lane(work)
+    timings = pooled.timings(work.store.read("stop_lines", work.key))
+    work.warn("signal_timings", *pooled.warnings)
     counts = {source: int((timings.source == source).sum()) for source in ("table", "network", "estimated", "default")}
     work.write("signal_timings", timings, **counts)
 
 
 def queue_lengths(work: Work) -> None:
-    evidence = _evidence(work)
-    hours, fit = evidence.hours(*(work.store.read(table, work.key) for table in ("stop_lines", "signal_timings")))
+    pooled = _pooled_in_lane(work)
+    hours, fit = pooled.hours(*(work.store.read(table, work.key) for table in ("stop_lines", "signal_timings")))
     if hours.empty:
         raise InputError(
             f"{work.config.network.file.name}: the fleet passed none of its signals in {work.key}. "
             "Use a map of the streets that the fleet drives, or add signals with network.signals."
         )
-    work.write("queue_lengths", evidence.queues(hours), **asdict(fit))
+    work.write("queue_lengths", pooled.queues(hours), **asdict(fit))
     if "default" in (fit.phi_source, fit.probe_share_source):
         work.warn(
             "queue_lengths",
@@ -109,21 +119,21 @@ def queue_lengths(work: Work) -> None:
 
 
 def supply_curves(work: Work) -> None:
-    evidence, lines = _evidence(work), work.store.read("stop_lines", work.key)
+    pooled, lines = _pooled_in_lane(work), work.store.read("stop_lines", work.key)
     timings = work.store.read("signal_timings", work.key)
-    hours, fit = evidence.hours(lines, timings)
-    curves, prior_passes = evidence.curves(lines, hours, fit.probe_share)
+    hours, fit = pooled.hours(lines, timings)
+    curves, prior_passes = pooled.curves(lines, hours, fit.probe_share)
     weak_share = hours.weak_passes.sum() / hours.passes.sum()
     work.write("supply_curves", curves, prior_passes=round(prior_passes, 2), weak_share=round(weak_share, 4))
     work.warn("supply_curves", *cautions.about_evidence(hours), *cautions.about_room(curves, hours, work.config.supply))
-    work.warn("supply_curves", *evidence.warnings, *cautions.about_timings(timings, hours, work.config.supply))
+    work.warn("supply_curves", *pooled.warnings, *cautions.about_timings(timings, hours, work.config.supply))
 
 
 def supply_coefficients(work: Work) -> None:
     lines, queues, curves = (
         work.store.read(name, work.key) for name in ("stop_lines", "queue_lengths", "supply_curves")
     )
-    sites = _evidence(work).coefficients(lines, queues, curves)
+    sites = _pooled(work).coefficients(lines, queues, curves)
     work.write("supply_coefficients", sites, source=work.config.supply.source, eligible=int(sites.eligible.sum()))
 
     both = sites[["approach_id", "passes"]].assign(length_m=sites.max_length_m)
@@ -138,7 +148,7 @@ def supply_coefficients(work: Work) -> None:
 
 
 def unmapped_signals(work: Work) -> None:
-    found = find_unmapped_signals(load_network(work.store), _evidence(work).pooled("month_traffic", "edge_traffic"))
+    found = find_unmapped_signals(load_network(work.store), _pooled(work).pooled("month_traffic", "edge_traffic"))
     work.write("unmapped_signals", found)
     if len(found):
         work.warn(
@@ -148,5 +158,9 @@ def unmapped_signals(work: Work) -> None:
         )
 
 
-def _evidence(work: Work) -> PooledDays:
+def _pooled(work: Work) -> PooledDays:
     return PooledDays(work.store, work.config, work.days())
+
+
+def _pooled_in_lane(work: Work) -> PooledDays:
+    return PooledDays(work.store, work.config, work.days(), work.store.read("kerbside_shares", work.key))

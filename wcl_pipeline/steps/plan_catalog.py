@@ -9,9 +9,10 @@ from wcl_pipeline.storage.store import Store
 _MAP = ("approaches", "road_network")
 _MONTHLY = ("supply_coefficients", "supply_curves", "stop_lines", "region_demand")
 _POOLED = ("pooled_curves", "pooled_demand", "pooled_stop_lines", "pooled_coefficients", "pooled_shifts")
-_SUMS = ("month_days", "signal_timings", "daily_region_lengths", "hourly_flows", "visit_samples", "approach_dwell")
+_SAMPLES = ("visit_samples", "stop_samples")
+_SUMS = ("month_days", "signal_timings", "daily_region_lengths", "hourly_flows", "approach_dwell", *_SAMPLES)
 _CANDIDATES = ("ranked_candidates", "candidate_reach")
-_ESTIMATING = ("timezone", "demand", "-demand.exclude_days", "supply")
+_ESTIMATING = ("timezone", "demand", "-demand.exclude_days", "supply", "matching.max_wait_s")
 _POOLING = ("method", "history_months", "min_length_m", "max_length_m", "epsilon", "max_site_kw")
 
 
@@ -70,7 +71,7 @@ PLANNING_STEPS = (
         "plan",
         version=1,
         reads=("month_days",),
-        also_reads=_by_method((*_SUMS, *_MAP, *_POOLED, "track_record", "track_record_sites")),
+        also_reads=_by_method((*_SUMS, *_MAP, *_POOLED, "kerbside_shares", "track_record", "track_record_sites")),
         past=history("promise_trials", "pooled_demand"),
         settings=(*_ESTIMATING, "plan"),
         circumstances=_price_limit,

@@ -77,7 +77,8 @@ def _blocks(work: Work) -> list[pd.DataFrame]:
         sites = pooled.inputs(store, config, no_sites()).plan().sites
         if len(sites):
             lines = pooled.stop_lines[pooled.stop_lines.approach_id.isin(sites.approach_id)]
-            delivered_kwh = site_energy_kwh(sites, observed_curves(store, config, days, lines), "observed_kwh")
+            observed = observed_curves(store, config, days, lines, store.read("kerbside_shares", work.key))
+            delivered_kwh = site_energy_kwh(sites, observed, "observed_kwh")
             block = {
                 "trial": f"{days[0]} to {days[-1]}",
                 "planned_days": len(planning_days),

@@ -56,15 +56,16 @@ def regions_near_usual_level(work: Work) -> str | None:
     return None
 
 
-@check("supply_curves", blames_input=True)
+@check("supply_curves", blocking=False)
 def supply_is_possible(work: Work) -> str | None:
-    """No lane gives the tracked vehicles more than it would if it were full of them all day."""
-    supply = work.config.supply
-    curves = work.staged("supply_curves", ["approach_id", "length_m", f"{supply.source}_kwh"])
-    most_kwh = full_lane_kwh(curves.length_m.to_numpy(), work.config)
-    if len(over := curves[curves[f"{supply.source}_kwh"] > most_kwh]):
+    """The tracked vehicles were not seen on any lane for longer than if it were full of them all day."""
+    curves = work.staged("supply_curves", ["approach_id", "length_m", "observed_kwh", "queue_model_kwh"])
+    column = "observed_kwh" if work.config.supply.source == "measured" else "queue_model_kwh"
+    fullness = curves[column] / full_lane_kwh(curves.length_m.to_numpy(), work.config)
+    work.measure(fullest_lane=fullness.max())
+    if len(over := curves.approach_id[fullness >= 1].unique()):
         return (
-            f"These approaches would give more than a lane that is full all day: {listed(over.approach_id.unique())}. "
+            f"These approaches were held to what a lane gives that is full all day: {listed(over)}. "
             "Look for one vehicle under many ids or a depot at the signal, and check supply.d2 and the map's lanes."
         )
     return None
