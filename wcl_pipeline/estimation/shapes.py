@@ -4,54 +4,50 @@ With free lengths an optimiser ends each lane just behind the places where a few
 along an approach the fleet stands takes more passes to know than how long it stands there.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize
 
 from wcl_pipeline.estimation.measured import FEWEST_APPROACHES, REFERENCE_M
 
-_SHORT_M = (10.0, 20.0)
+_SHORT_M = [10.0, 20.0]
 
 
-def with_steadied_shapes(curves: pd.DataFrame) -> pd.Series:
-    """`measured_kwh`, pulled toward the city's usual shape through the same energy at `REFERENCE_M`.
+def shape_prior_passes(halves: Sequence[pd.DataFrame], passes: pd.Series) -> float:
+    """How many of an approach's own passes the city's usual shape weighs as. Infinite if no approach has its own.
 
-    The usual shape weighs as some number of passes, which follows from how far short lanes stray from it.
+    `halves` are the observed curves of the earlier and of the later days. What the two agree on about a short lane's
+    share of the energy is real, and what they differ in is luck.
     """
-    own = curves.groupby("approach_id")
-    reference = curves.length_m == curves.length_m.where(curves.length_m <= REFERENCE_M).groupby(
-        curves.approach_id
-    ).transform("max")
+    strays = []
+    for curves in halves:
+        kwh = curves.pivot(index="approach_id", columns="length_m", values="observed_kwh")
+        kwh = kwh.reindex(index=passes.index, columns=[*_SHORT_M, REFERENCE_M]).dropna()
+        kwh = kwh[kwh[REFERENCE_M] > 0]
+        strays.append(kwh[_SHORT_M].div(kwh[REFERENCE_M], axis=0) - kwh[_SHORT_M].sum() / kwh[REFERENCE_M].sum())
+    first, second = strays[0].align(strays[1], join="inner")
+    if len(first) < FEWEST_APPROACHES:
+        return 0.0
+    luck = ((first - second) ** 2).mul(passes[first.index] / 4, axis=0).to_numpy().mean()
+    real = (first * second).to_numpy().mean()
+    return float(luck / real) if real > 0 else np.inf
 
-    def at_reference(values: pd.Series) -> pd.Series:
-        return values.where(reference).groupby(curves.approach_id).transform("max")
 
-    steps_m = own.length_m.diff().fillna(0)
-    steps = pd.DataFrame(
-        {"kwh": own.measured_kwh.diff().fillna(0), "exposure_m": steps_m * at_reference(curves.measured_kwh)}
-    )
+def steadied_kwh(curves: pd.DataFrame, prior_passes: float) -> pd.Series:
+    """`measured_kwh`, pulled toward the usual shape through the same energy at `REFERENCE_M`, or at its end."""
+    approach, own = curves.approach_id, curves.groupby("approach_id")
+    is_within = curves.length_m <= REFERENCE_M
+
+    def at_reference(rising: pd.Series) -> pd.Series:
+        return rising.where(is_within).groupby(approach).transform("max")
+
+    step_m, reference_kwh = own.length_m.diff().fillna(0), at_reference(curves.measured_kwh)
+    steps = pd.DataFrame({"kwh": own.measured_kwh.diff(), "exposure": step_m * reference_kwh})
     totals = steps.groupby(own.cumcount()).transform("sum")
-    usual = (
-        (steps_m * (totals.kwh / totals.exposure_m.where(totals.exposure_m > 0)).fillna(0))
-        .groupby(curves.approach_id)
-        .cumsum()
-    )
-    usual_share = (usual / at_reference(usual)).fillna(0)
-
-    short = curves.length_m.isin(_SHORT_M) & (at_reference(curves.length_m) == REFERENCE_M)
-    strays = (curves.observed_kwh / at_reference(curves.observed_kwh) - usual_share)[short].dropna()
-    if curves.approach_id[strays.index].nunique() < FEWEST_APPROACHES or not strays.any():
-        return curves.measured_kwh
-    prior_passes = _prior_passes(strays.to_numpy(), curves.passes[strays.index].to_numpy(float))
+    usual = (step_m * totals.kwh / totals.exposure).fillna(0).groupby(approach).cumsum()
+    usual_kwh = (usual / at_reference(usual)).fillna(0) * reference_kwh
+    # Beyond its reference a curve may not pass its own end, which keeps to what a lane or a site's power allows.
+    usual_kwh = usual_kwh.clip(upper=own.measured_kwh.transform("max"))
     weight = curves.passes / (curves.passes + prior_passes)
-    return weight * curves.measured_kwh + (1 - weight) * usual_share * at_reference(curves.measured_kwh)
-
-
-def _prior_passes(strays: np.ndarray, passes: np.ndarray) -> float:
-    """Approaches truly differ by some variance, and luck adds one that falls with the passes. This is their ratio."""
-
-    def misfit(logs: np.ndarray) -> float:
-        variance = np.exp(logs[0]) * (1 + np.exp(logs[1]) / passes)
-        return float((np.log(variance) + strays**2 / variance).mean())
-
-    return float(np.exp(minimize(misfit, [np.log((strays**2).mean()), 1], bounds=[(-20, 5), (-2, 5)]).x[1]))
+    return weight * curves.measured_kwh + (1 - weight) * usual_kwh

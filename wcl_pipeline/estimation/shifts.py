@@ -89,7 +89,8 @@ def _shifts(kind: str, daily: pd.DataFrame, exposure: np.ndarray) -> pd.DataFram
 def _best_splits(values: np.ndarray, exposure: np.ndarray, days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each column, the day on which a new level starts (0 for none), and that level over the one before.
 
-    The test is a quasi-Poisson likelihood ratio. A column's dispersion is its own, or the typical one if that is more.
+    The test is a quasi-Poisson likelihood ratio. A column's dispersion is that of its less steady side, so that a few odd
+    days make no level, and at least that of the typical column.
     """
     starts = _possible_starts(days)
     if not len(starts) or not values.size:
@@ -102,12 +103,19 @@ def _best_splits(values: np.ndarray, exposure: np.ndarray, days: np.ndarray) -> 
     best, columns = np.nan_to_num(gain, neginf=0).argmax(axis=0), np.arange(values.shape[1])
     earlier, later = (rate[best, columns] for rate in rates)
 
-    expected = exposure * np.where(np.arange(len(days))[:, None] < starts[best], earlier, later)
-    dispersion = _over((values - expected) ** 2, expected).sum(axis=0) / np.maximum((expected > 0).sum(axis=0) - 2, 1)
+    is_before = np.arange(len(days))[:, None] < starts[best]
+    dispersion = np.maximum(
+        _dispersion(values, exposure * earlier * is_before), _dispersion(values, exposure * later * ~is_before)
+    )
     dispersion = np.maximum(dispersion, np.median(dispersion[overall > 0]) if overall.any() else 0)
     is_real = (gain[best, columns] > LEAST_EVIDENCE * dispersion) & (after_exposure[best, columns] > 1e-9)
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(is_real, starts[best], 0), later / earlier
+
+
+def _dispersion(values: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Variance over mean, on the days on which anything is expected."""
+    return _over((values - expected) ** 2, expected).sum(axis=0) / np.maximum((expected > 0).sum(axis=0) - 1, 1)
 
 
 def _possible_starts(days: np.ndarray) -> np.ndarray:

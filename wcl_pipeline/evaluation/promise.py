@@ -23,16 +23,16 @@ def blocks(days: Sequence[str]) -> Iterator[tuple[list[str], list[str]]]:
 
 
 def promised_share(trials: pd.DataFrame, curves: pd.DataFrame, pooled_km: float) -> float:
-    """The share of the pooled curves that a plan chosen on them can be expected to give. Never above 1.
+    """The share of the pooled curves that a plan chosen on them can be expected to give.
 
     It is what the trials delivered, over what today's curves say of the same lanes. Those curves hold the days that a
     trial was chosen on, and so its luck, in the proportion in which they hold the luck of today's plan. The markdown
-    therefore fades as days or vehicles are added.
+    therefore fades as days or vehicles are added. It is negative where shrinking has taken off more than the luck.
     """
     driving = trials.driven_km / pooled_km if pooled_km > 0 else 1
     expected_kwh = (trials.days * driving * site_energy_kwh(trials, curves, "pooled_kwh")).sum()
     delivered_kwh = (trials.days * trials.delivered_kwh_per_day).sum()
-    return min(delivered_kwh / expected_kwh, 1.0) if expected_kwh > 0 and delivered_kwh > 0 else 1.0
+    return delivered_kwh / expected_kwh if expected_kwh > 0 and delivered_kwh > 0 else 1.0
 
 
 def intervals_kwh(

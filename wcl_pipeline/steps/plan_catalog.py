@@ -71,7 +71,9 @@ PLANNING_STEPS = (
         "plan",
         version=1,
         reads=("month_days",),
-        also_reads=_by_method((*_SUMS, *_MAP, *_POOLED, "kerbside_shares", "track_record", "track_record_sites")),
+        also_reads=_by_method(
+            (*_SUMS, *_MAP, *_POOLED, "stop_lines", "kerbside_shares", "track_record", "track_record_sites")
+        ),
         past=history("promise_trials", "pooled_demand"),
         settings=(*_ESTIMATING, "plan"),
         circumstances=_price_limit,

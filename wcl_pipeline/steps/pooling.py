@@ -7,14 +7,14 @@ import pandas as pd
 from wcl_pipeline.config import Config
 from wcl_pipeline.estimation.demand import regional_demand
 from wcl_pipeline.estimation.pooled_days import PooledDays
-from wcl_pipeline.estimation.shapes import with_steadied_shapes
+from wcl_pipeline.estimation.shapes import shape_prior_passes, steadied_kwh
 from wcl_pipeline.estimation.shifts import describe_shifts, present_levels
 from wcl_pipeline.network.regions import OUTSIDE
 from wcl_pipeline.planning.curves import Curves
 from wcl_pipeline.planning.formulation.problem import with_chords
 from wcl_pipeline.planning.inputs import PlanInputs
 from wcl_pipeline.quality.conforming import as_table
-from wcl_pipeline.steps.estimates import estimate
+from wcl_pipeline.steps.estimates import Estimates, estimate, observed_curves
 from wcl_pipeline.steps.work import Work
 from wcl_pipeline.storage.queries import query
 from wcl_pipeline.storage.store import Store
@@ -81,12 +81,24 @@ def pool(store: Store, config: Config, days: list[str], timings: pd.DataFrame) -
     fleet = config.demand.model_copy(update={"fleet_scale": config.demand.fleet_scale * levels.fleet})
     found = estimate(store, config.model_copy(update={"demand": fleet}), days, timings=timings)
     curves, sites = found.curves, found.coefficients
-    steadied_kwh = with_steadied_shapes(curves) if config.supply.source == "measured" else curves.queue_model_kwh
+    pooled_kwh = _planning_kwh(store, config, days, found)
     demand = regional_demand(lengths_km * levels.regions * levels.fleet, config.demand)
     return Pooled(
         demand.assign(pooled_km=lengths_km.mean().to_numpy() * levels.fleet),
         found.stop_lines,
         sites.assign(passes_per_day=sites.passes_per_day * levels.of(sites.approach_id)),
-        curves.assign(pooled_kwh=steadied_kwh, energy_kwh=steadied_kwh * levels.of(curves.approach_id)),
+        curves.assign(pooled_kwh=pooled_kwh, energy_kwh=pooled_kwh * levels.of(curves.approach_id)),
         levels.shifts,
     )
+
+
+def _planning_kwh(store: Store, config: Config, days: list[str], found: Estimates) -> pd.Series:
+    if config.supply.source != "measured" or len(days) < 2:
+        return found.curves[f"{config.supply.source}_kwh"]
+    middle = len(days) // 2
+    halves = [
+        observed_curves(store, config, half, found.stop_lines, found.kerbside)
+        for half in (days[:middle], days[middle:])
+    ]
+    passes = found.coefficients.set_index("approach_id").passes
+    return steadied_kwh(found.curves, shape_prior_passes(halves, passes))

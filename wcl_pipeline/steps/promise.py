@@ -65,18 +65,18 @@ def _last_plan(work: Work) -> pd.DataFrame | None:
 
 
 def _blocks(work: Work) -> list[pd.DataFrame]:
-    """Nothing of a block reaches its plan: stop lines and curves are estimated again without it."""
+    """Nothing of a block reaches its plan. It is measured at the month's stop lines, as an earlier plan would be."""
     store, settings = work.store, work.config.plan
     rough = {"gap": max(settings.gap, TRIAL_GAP), "time_limit_s": settings.time_limit_s / promise.BLOCKS}
     config = work.config.model_copy(update={"plan": settings.model_copy(update=rough)})
-    timings, trials = store.read("signal_timings", work.key), []
+    timings, month_lines, trials = store.read("signal_timings", work.key), store.read("stop_lines", work.key), []
     for planning_days, days in promise.blocks(work.days()):
         if not any(store.read("hourly_flows", day, ["passes"]).passes.any() for day in planning_days):
             continue
         pooled = pool(store, config, planning_days, timings)
         sites = pooled.inputs(store, config, no_sites()).plan().sites
         if len(sites):
-            lines = pooled.stop_lines[pooled.stop_lines.approach_id.isin(sites.approach_id)]
+            lines = month_lines[month_lines.approach_id.isin(sites.approach_id)]
             observed = observed_curves(store, config, days, lines, store.read("kerbside_shares", work.key))
             delivered_kwh = site_energy_kwh(sites, observed, "observed_kwh")
             block = {
