@@ -89,8 +89,8 @@ def _shifts(kind: str, daily: pd.DataFrame, exposure: np.ndarray) -> pd.DataFram
 def _best_splits(values: np.ndarray, exposure: np.ndarray, days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each column, the day on which a new level starts (0 for none), and that level over the one before.
 
-    The test is a quasi-Poisson likelihood ratio. A column's dispersion is that of its less steady side, so that a few odd
-    days make no level, and at least that of the typical column.
+    The test is a quasi-Poisson likelihood ratio. A column's dispersion is that of its less steady side, so that a few
+    odd days make no level, and at least that of the typical column.
     """
     starts = _possible_starts(days)
     if not len(starts) or not values.size:

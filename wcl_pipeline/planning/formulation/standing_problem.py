@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -108,6 +108,12 @@ class StandingProblem(Problem):
         needs["target_kwh"] = np.minimum(wanted_kwh, needs.most_kwh)
         needs["is_short"] = needs.most_kwh < regions.demand_kwh * (1 - ROUNDING)
         return needs
+
+    def alone(self, *regions: str) -> Self:
+        """What has been worked out for the whole is handed down, and not worked out again."""
+        part, pieces = super().alone(*regions), self.pieces[self.pieces.region.isin(regions)].reset_index(drop=True)
+        vars(part).update(options=self.options, pieces=pieces, needs=self.needs.loc[part.regions.region])
+        return part
 
     def _most_by_option(self) -> np.ndarray:
         most_kwh = np.zeros(len(self.options))
