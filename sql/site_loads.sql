@@ -7,7 +7,7 @@ WITH presence AS (
     GROUP BY approach_id, hour
     UNION ALL
     SELECT approach_id, hour, 'approach', 1 - $sampled_share, exact_sum(seconds)
-    FROM hourly_flows
+    FROM flows
     SEMI JOIN sites USING (approach_id)
     GROUP BY approach_id, hour
 ),

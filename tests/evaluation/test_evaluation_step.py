@@ -8,7 +8,7 @@ from pytest import approx
 
 from wcl_pipeline.config import load_config
 from wcl_pipeline.engine.update import update
-from wcl_pipeline.steps.evaluation import plan_evaluation
+from wcl_pipeline.steps.held_out import held_out_sites
 from wcl_pipeline.steps.work import Work
 
 MONTH = "2025-05"
@@ -59,7 +59,7 @@ def test_the_assets_get_their_plots(store):
 
 def test_the_sample_holds_up_on_held_out_days(store, layouts):
     assert layouts.held_out_ratio["plan"] == approx(1, abs=0.1)
-    assert store.record("plan_evaluation", MONTH)["warnings"] == []
+    assert store.record("held_out_sites", MONTH)["warnings"] == []
 
 
 @pytest.mark.slow
@@ -69,11 +69,11 @@ def test_the_held_out_plan_sees_nothing_of_the_days_that_measure_it(sample, stor
         dwell = pd.read_parquet(path)
         dwell.assign(moving_s=dwell.moving_s / 2, standing_s=dwell.standing_s / 2).to_parquet(path)
     work = Work(sample.config(), copy, MONTH, tmp_path / "staged")
-    plan_evaluation(work)
+    held_out_sites(work)
     before, after = store.read("held_out_sites", MONTH), pd.read_parquet(work.out("held_out_sites"))
     assert after.promised_kwh.tolist() == approx(before.promised_kwh.tolist())
     assert after.delivered_kwh.tolist() == approx((before.delivered_kwh / 2).tolist(), rel=1e-4)
-    assert "of its promised energy on the other days" in work.warnings["plan_evaluation"][0]
+    assert "of its promised energy on the other days" in work.warnings["held_out_sites"][0]
 
 
 @pytest.mark.real_data

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from wcl_pipeline.config import EvaluationSettings
+from wcl_pipeline.evaluation.gains import mean_gains, vehicle_days
 from wcl_pipeline.evaluation.replay import per_vehicle, replay_day, starting_charge_kwh, whole_day
 from wcl_pipeline.storage.queries import query
 
@@ -17,29 +18,38 @@ PIECES = pd.DataFrame({"edge_id": "road", "from_m": [0, 60e3], "to_m": [60e3, 10
 CONSUMPTION = pd.DataFrame({"region": ["town", "hills"], "kwh_per_km": [0.2, 0.1]})
 # One of two lanes, from 5 to 45 m before the junction. A second on a lane gives 0.02 kWh.
 SITE = {"layout": "plan", "approach_id": "B", "line_m": 5.0, "length_m": 40.0, "lanes": 2, "lanes_equipped": 1}
+RANK = pd.DataFrame({"approach_id": ["B"], "position_m": 31.0, "kerbside_share": 0.9, "gridlock_share": 0.0})
 
 
-def events_of(drives=(), spells=(), timezone="UTC"):
-    """A drive is (vehicle, UTC time, from km, km); a spell is (vehicle, UTC time, from m, to m, seconds)."""
+def events_of(drives=(), spells=(), timezone="UTC", unmatched=(), kerbside=False):
+    """A drive is (vehicle, UTC time, from km, km); a spell is (vehicle, UTC time, from m, to m, seconds).
+
+    Unmatched driving is (vehicle, UTC time, metres), at 0.3 kWh a km.
+    """
 
     def frame(rows, names):
         table = pd.DataFrame(rows, columns=["vehicle_id", "time", *names]).astype(dict.fromkeys(names, float))
+        table = table.astype({"vehicle_id": "str"})
         return table.assign(time=pd.Timestamp(DAY, tz="UTC") + pd.to_timedelta([f"{t}:00" for t in table.time]))
 
     traces, dwell = frame(drives, ["from_km", "km"]), frame(spells, ["from_m", "to_m", "seconds"])
     sampled = {
         "sampled_dwell": dwell.assign(approach_id="B", standing=dwell.from_m == dwell.to_m),
-        "sites": pd.DataFrame([SITE]),
+        "kerbside_shares": RANK,
+        "sites": pd.DataFrame([SITE]).assign(served_share=1.0),
     }
     sources = {
-        "spells": query("lane_spells", sampled, timezone=timezone, kwh_per_second=0.02, stop_past_m=12),
+        "spells": query(
+            "lane_spells", sampled, timezone=timezone, kwh_per_second=0.02, stop_past_m=12, bin_m=2, kerbside=kerbside
+        ),
         "sampled_traces": traces.assign(
             edge_id="road", enter_time=traces.time, from_m=1000 * traces.from_km, length_m=1000 * traces.km
         ),
+        "sampled_unmatched": frame(unmatched, ["length_m"]),
         "edge_regions": PIECES,
         "consumption": CONSUMPTION,
     }
-    return query("replay_events", sources, day=DAY, timezone=timezone)
+    return query("replay_events", sources, day=DAY, timezone=timezone, unmatched_kwh_per_km=0.3)
 
 
 def test_a_day_worked_by_hand():
@@ -71,6 +81,12 @@ def test_a_day_worked_by_hand():
 )
 def test_only_time_on_the_lane_charges_and_a_stop_just_past_the_line_is_on_it(from_m, to_m, share):
     events = events_of([("a", "08:00", 0, 1)], [("a", "08:01", from_m, to_m, 100)])
+    assert events.kwh[events.layout == "plan"].sum() == approx(share)
+
+
+@pytest.mark.parametrize(("kerbside", "share"), [(False, 0.1), (True, 1)])
+def test_a_stop_at_a_rank_charges_only_where_vehicles_stop_in_the_lane(kerbside, share):
+    events = events_of([("a", "08:00", 0, 1)], [("a", "08:01", 30.2, 30.2, 100)], kerbside=kerbside)
     assert events.kwh[events.layout == "plan"].sum() == approx(share)
 
 
@@ -116,3 +132,37 @@ def test_days_are_weighted_by_their_vehicles():
     events = pd.DataFrame({"vehicle": [0], "hour": [8], "layout": [None], "kwh": [8.0]})
     days = [replay_day(events, ["none"], np.full(vehicles, 10.0), 10) for vehicles in (1, 3)]
     assert whole_day(per_vehicle(days)).loc["none", ["vehicle_days", "used_kwh"]].tolist() == [4, 4]
+
+
+def test_driving_off_the_map_drains_a_battery_and_a_vehicle_that_only_drives_there_counts():
+    events = events_of([("a", "08:00", 0, 20)], unmatched=[("a", "09:00", 10_000), ("b", "09:00", 40_000)])
+    day = whole_day(per_vehicle([replay_day(events, ["none"], np.array([9.0, 9]), 10)])).loc["none"]
+    assert (day.used_kwh, day.operable_share) == approx(((4 + 3 + 9) / 2, 0.5))
+
+
+def test_gains_worked_by_hand():
+    """A battery of 10 kWh, starting with 9.
+
+    It is offered 2 and has room for 1. It drives 12, plugging in for the 2 that it lacks, takes 5, and drives 6.
+    From full it would be 12 down, then 7, then 13: that is the battery that it needs, or 18 with no lanes.
+    """
+    events = events_of(
+        drives=[("a", "09:00", 0, 60), ("a", "11:00", 0, 30)],
+        spells=[("a", "08:00", 20, 20, 200), ("a", "10:00", 20, 20, 500)],
+    )
+    gains = mean_gains([vehicle_days(events, "plan", np.array([9.0]), 10)]).set_index("multiple")
+    assert gains.loc[1].to_dict() == approx({"used_kwh": 18, "offered_kwh": 7, "taken_kwh": 6, "battery_kwh": 13})
+    assert gains.loc[0].to_dict() == approx({"used_kwh": 18, "offered_kwh": 0, "taken_kwh": 0, "battery_kwh": 18})
+
+
+def test_a_vehicle_takes_no_more_in_a_month_than_it_uses():
+    waiting = events_of([("a", "07:00", 0, 5)], [("a", "08:00", 20, 20, 400)])
+    driving = events_of([("a", "07:00", 0, 10)])
+    days = [vehicle_days(events, "plan", np.array([5.0]), 10) for events in (waiting, driving)]
+    assert mean_gains(days).set_index("multiple").taken_kwh[1] == approx((1 + 2) / 2)
+
+
+def test_the_battery_gets_nineteen_days_in_twenty_through():
+    events = events_of([(f"v{km:02d}", "08:00", 0, km) for km in range(1, 41)])
+    gains = mean_gains([vehicle_days(events, "plan", np.full(40, 5.0), 10)])
+    assert gains.battery_kwh[0] == approx(38 * 0.2)

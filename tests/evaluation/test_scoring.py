@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from wcl_pipeline.config import SupplySettings
+from tests.evaluation.settings import settings
 from wcl_pipeline.evaluation.habits import one_vehicle_share, top_vehicle_shares
 from wcl_pipeline.evaluation.held_out import HeldOut, split_days
-from wcl_pipeline.evaluation.loads import peaks
+from wcl_pipeline.evaluation.loads import peaks, within_limit
 from wcl_pipeline.evaluation.scoring import cumulative_energy, intervals_kwh, site_energy_kwh
 from wcl_pipeline.storage.queries import query
 
@@ -46,13 +46,19 @@ def test_load_follows_the_samples_time_on_the_lane_and_the_rests_on_the_approach
     flows = pd.DataFrame({"approach_id": ["a", "a", "a", "other"], "hour": [8, 8, 17, 3], "seconds": [10.0, 20, 10, 9]})
     spells = pd.DataFrame({"approach_id": "a", "hour": [8, 17], "kwh": [1.9, 0.1]})
     sites = SITES.assign(measured_kwh_per_day=[80.0, 19.2])
-    sources = {"sites": sites, "hourly_flows": flows, "spells": spells}
+    sources = {"sites": sites, "flows": flows, "spells": spells}
     loads = query("site_loads", sources, efficiency=0.8, sampled_share=sampled_share)
     by_hour = loads.pivot(index="hour", columns="approach_id", values="load_kw")
     assert by_hour.a[by_hour.a > 0].to_dict() == approx({8: morning_kw, 17: 100 - morning_kw})
     assert by_hour.unused.tolist() == approx([1] * 24)
-    found = peaks(sites, loads, SupplySettings())
-    assert found.iloc[0].to_dict() == approx({"peak_hour": 8, "peak_kw": morning_kw, "full_queue_kw": 2 * 3 * 100})
+    sites = sites.assign(lanes=2, energy_kwh_per_day=sites.measured_kwh_per_day)
+    found = peaks(sites, loads, flows.assign(passes=1, stops=1), settings()).iloc[0]
+    assert (found.peak_hour, found.peak_kw, found.full_queue_kw) == approx((8, morning_kw, 2 * 3 * 100))
+
+
+def test_a_limit_flattens_the_busy_hours_and_keeps_the_days_energy():
+    loads = pd.DataFrame({"approach_id": [*"aaaab"], "hour": [0, 1, 2, 3, 0], "load_kw": [0.0, 10, 40, 80, 20]})
+    assert within_limit(loads, 50).load_kw.tolist() == approx([0, 30, 50, 50, 20])
 
 
 def test_a_site_that_one_driver_keeps_busy_is_found():

@@ -149,7 +149,7 @@ def test_init_names_what_the_folder_lacks(wcl, tmp_path):
 
 def test_init_on_the_sample(wcl, tmp_path):
     study = copy_sample(tmp_path)
-    expected = study.config()
+    expected = study.config("plan.method=standing")
     study.path.unlink()
     assert wcl("init", tmp_path, "--timezone", expected.timezone)[0] == 0
     assert study.config() == expected

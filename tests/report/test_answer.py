@@ -29,7 +29,9 @@ def cautions(results):
 
 def test_the_answer_gives_the_length_the_cost_and_the_share_of_demand(results):
     length, cost = wording.distance(results.plan["length_m"]), round(results.plan["cost"])
-    assert re.fullmatch(rf"Build {length} .* at \d+ intersections, for a cost of {cost:,}\.", answer.headline(results))
+    assert re.fullmatch(
+        rf"The plan is {length} .* at \d+ intersections, for a cost of {cost:,}\.", answer.headline(results)
+    )
     assert "100% of the energy that the fleet uses" in answer.outcome(results)[0]
     assert "takes its price and power from a research paper" in cautions(results)
 
@@ -48,10 +50,10 @@ def test_a_weakness_is_a_caution(results, table, figures, words):
     assert words in cautions(with_figures(results, table, **figures))
 
 
-def test_the_verdict_follows_the_checks(results):
-    assert answer.verdict(results).startswith("The energy held up")
-    assert "too thin" in answer.verdict(with_figures(results, "supply_curves", weak_share=0.9))
-    assert "sketch" in answer.verdict(with_figures(results, "held_out_sites", ratio=1.2))
+def test_the_assurance_follows_the_checks(results):
+    assert answer.assurance(results).startswith("The energy held up")
+    assert "too thin" in answer.assurance(with_figures(results, "supply_curves", weak_share=0.9))
+    assert "sketch" in answer.assurance(with_figures(results, "held_out_sites", ratio=1.2))
 
 
 def test_a_region_left_short_is_named_though_the_total_is_met(results):

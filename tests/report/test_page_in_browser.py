@@ -1,5 +1,6 @@
 """The page in headless Chromium."""
 
+import re
 import shutil
 from dataclasses import dataclass, field
 
@@ -69,8 +70,8 @@ def test_the_table_sorts_by_number_and_by_name_and_still_finds_its_sites(folder,
     table.get_by_role("button", name="Street ↕").click()
     expect(table.locator("[data-site]")).to_have_text(sorted(sites.street))
     for order in (by_cost, by_cost[::-1]):
-        table.get_by_role("button", name="Cost").click()
-        expect(table.locator("tbody td:nth-child(5)")).to_have_text([f"{cost:,.0f}" for cost in order.cost])
+        table.get_by_role("button", name=re.compile(r"^Cost \W$")).click()
+        expect(table.locator("tbody td:nth-child(6)")).to_have_text([f"{cost:,.0f}" for cost in order.cost])
     table.locator("[data-site]").last.click()
     expect(page.locator(".leaflet-popup")).to_contain_text(by_cost.approach_id.iloc[0])
 
@@ -101,7 +102,7 @@ def test_the_map_draws_roads_zooms_pans_and_switches_layers(folder, visit):
 def test_every_chart_loads_and_nothing_sticks_out(hostile, visit, width):
     page = visit.open(hostile, width)
     assert (
-        page.locator("figure img").evaluate_all("charts => charts.map(chart => chart.naturalWidth > 0)") == [True] * 7
+        page.locator("figure img").evaluate_all("charts => charts.map(chart => chart.naturalWidth > 0)") == [True] * 8
     )
     assert page.evaluate("document.documentElement.scrollWidth") == width
 

@@ -104,7 +104,7 @@ def test_a_road_gets_a_speed_only_from_several_passes_of_several_vehicles():
 def test_the_same_plan_gives_the_same_files(sample, store, folder, tmp_path):
     report(Work(sample.config(), store, MONTH, tmp_path))
     again = sorted((tmp_path / "report").iterdir())
-    assert len(again) == 12
+    assert len(again) == 13
     assert [path.name for path in again if path.read_bytes() != (folder / path.name).read_bytes()] == []
 
 

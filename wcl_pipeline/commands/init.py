@@ -16,6 +16,10 @@ def init(
     timezone: Annotated[
         str | None, typer.Option(help="The city's time zone. Default: the one where the map lies.", metavar="ZONE")
     ] = None,
+    vehicle: Annotated[
+        str | None,
+        typer.Option(help="car, taxi or bus: write real figures for it in place of the paper's.", metavar="KIND"),
+    ] = None,
     overrides: Overrides = None,
     ask: Annotated[
         bool | None, typer.Option("--ask/--no-ask", help="Ask what the files do not tell. Default: at a terminal.")
@@ -33,7 +37,8 @@ def init(
         raise InputError(f"{target}: it is there already. Check it with `wcl inspect`, or replace it with --force.")
     typer.echo(f"Reading the files in {folder.absolute()}", err=True)
     asking = sys.stdin is not None and sys.stdin.isatty() if ask is None else ask
-    settings = [*(overrides or ()), *([f"timezone={timezone}"] if timezone else ())]
+    given = {"timezone": timezone, "network.vehicle": vehicle}
+    settings = [*(overrides or ()), *(f"{key}={value}" for key, value in given.items() if value)]
     draft = propose(folder, settings, _ask if asking else None)
     try:
         write_whole(target, draft.text())
@@ -48,6 +53,10 @@ def init(
         problems = "".join(f"\n- {problem}" for problem in draft.problems)
         raise InputError(f"{target} is written, but a run would stop. Mend this, then `wcl inspect {named}`:{problems}")
     typer.echo(f"Wrote {target}. No file tells the fleet's size or the lanes' power and price: review those there.")
+    if draft.get("network.vehicle") is None:
+        typer.echo(
+            "Those are a research paper's. For real figures, run this again with --force --vehicle car|taxi|bus."
+        )
     typer.echo(f"Next: wcl run {named}")
 
 

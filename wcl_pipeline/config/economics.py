@@ -7,6 +7,7 @@ from pydantic import Field, field_validator
 from wcl_pipeline.config.base import Settings
 
 DAYS_A_YEAR = 365
+PLACEHOLDER_SITE_COST = 50_000  # no published figure was found
 
 
 class EconomicsSettings(Settings):

@@ -11,6 +11,7 @@ from wcl_pipeline.estimation.capacity import full_lane_kwh
 from wcl_pipeline.estimation.coefficients import chords
 from wcl_pipeline.estimation.kerbside import in_lane, kerbside_shares, longest_waits, without_kerbside
 from wcl_pipeline.estimation.measured import doubtful_shares, length_grid, observed_seconds, shrink
+from wcl_pipeline.estimation.occupancy import capped_curves
 from wcl_pipeline.estimation.queue_model import daily_lane_seconds
 from wcl_pipeline.estimation.queues import Calibration, calibrate, describe_hours, design_queues, with_model_queues
 from wcl_pipeline.estimation.scale import SAMPLED_VISITS
@@ -130,13 +131,13 @@ class PooledDays:
         most_kwh = full_lane_kwh(curves.length_m.to_numpy(), self.config)
         for column in ("measured_kwh", "queue_model_kwh"):
             curves[column] = np.minimum(curves[column], most_kwh)
-        return curves, shrunk.prior_passes
+        return self._capped(curves), shrunk.prior_passes
 
     def observed_curves(self, lines: pd.DataFrame) -> pd.DataFrame:
         lanes = self.approaches.set_index("approach_id").lanes.reindex(lines.approach_id).to_numpy()
         lengths_m = length_grid(lines)
         seconds = observed_seconds(self._dwell, lines, lengths_m)
-        return _long(lengths_m, observed_kwh=self._lane_kwh(seconds, lanes))
+        return self._capped(_long(lengths_m, observed_kwh=self._lane_kwh(seconds, lanes)))
 
     def coefficients(self, lines: pd.DataFrame, queues: pd.DataFrame, curves: pd.DataFrame) -> pd.DataFrame:
         source = self.config.supply.source
@@ -155,6 +156,12 @@ class PooledDays:
     def _passed(self, lines: pd.DataFrame) -> pd.DataFrame:
         passed = self.approaches[self.approaches.approach_id.isin(self.flows.approach_id[self.flows.passes > 0])]
         return passed.merge(lines[["approach_id", "line_m", "room_m", "blur_m", "error_m"]], on="approach_id")
+
+    def _capped(self, curves: pd.DataFrame) -> pd.DataFrame:
+        if (limit_kw := self.config.plan.max_site_kw) is None:
+            return curves
+        lanes = self.approaches.set_index("approach_id").lanes
+        return capped_curves(curves, lanes, self.flows, self.config.supply, limit_kw)
 
     def _lane_kwh(self, seconds: np.ndarray, lanes: np.ndarray) -> np.ndarray:
         scale = self.config.demand.fleet_scale * self.config.supply.kwh_per_second / len(self.days)

@@ -1,5 +1,7 @@
 """How much of a plan rests on single drivers. Held-out days cannot show that, since the drivers stay the same."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -16,3 +18,12 @@ def one_vehicle_share(sites: pd.DataFrame) -> float:
     """The share of the energy that is from sites where one vehicle takes more than all the others."""
     energy_kwh = sites.measured_kwh_per_day
     return float(energy_kwh[sites.top_vehicle_share > 0.5].sum() / energy_kwh.sum()) if energy_kwh.any() else 0.0
+
+
+def about_habits(habit_share: float, fleet_scale: float) -> Iterator[str]:
+    if habit_share > MOST_FROM_ONE_VEHICLE and fleet_scale > 1:
+        yield (
+            f"{habit_share:.0%} of the energy is from sites where one tracked vehicle does most of the charging, and "
+            "demand.fleet_scale multiplies its habits. Track more vehicles, or look at top_vehicle_share in "
+            "site_evaluation.csv and name such sites in plan.forbidden."
+        )

@@ -1,6 +1,6 @@
 """The battery replay: each vehicle-day drives its matched trace and charges where it stood or rolled on a site."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 
 import numpy as np
@@ -70,8 +70,12 @@ def _apply(change_kwh: float, level_kwh: float, battery_kwh: float, ledger: np.n
     return after_kwh
 
 
-def per_vehicle(days: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    """The days' sums as means over all their vehicle-days."""
+def per_vehicle(days: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The days' sums as means over all their vehicle-days. No rows where there are no days."""
+    if not days:
+        amounts = dict.fromkeys([*_LEDGER[:_OPERABLE], "operable_share", "start_kwh"], "float64")
+        kinds = {"layout": "str", "hour": "int64", **amounts, "vehicle_days": "int64"}
+        return pd.DataFrame(columns=list(kinds)).astype(kinds)
     totals = pd.concat(days).groupby(["layout", "hour"], sort=False).sum()
     means = totals.drop(columns="vehicle_days").div(totals.vehicle_days, axis=0)
     return means.rename(columns={"operable": "operable_share"}).assign(vehicle_days=totals.vehicle_days).reset_index()
@@ -87,3 +91,16 @@ def whole_day(hours: pd.DataFrame) -> pd.DataFrame:
         residual_kwh=("residual_kwh", "last"),
         operable_share=("operable_share", "last"),
     )
+
+
+def about_pruning(replayed_days: int, days: int) -> Iterator[str]:
+    if not replayed_days:
+        yield (
+            "This month's days are pruned, so no vehicle could be followed. Battery sizes and single drivers' shares "
+            "are unknown, and the verdict takes it that batteries accept all that the fleet uses, which favours lanes."
+        )
+    elif replayed_days < days:
+        yield (
+            f"{days - replayed_days} of the {days} days that count are pruned, so the batteries and single drivers' "
+            f"shares are worked out from the other {replayed_days}."
+        )

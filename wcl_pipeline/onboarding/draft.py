@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from wcl_pipeline.config import Config
 
-_TABLES = ("gps", "network", "regions", "demand", "supply", "plan")
+_TABLES = ("gps", "network", "regions", "demand", "supply", "plan", "evaluation", "economics")
 # What no file can tell, and yet decides the plan's size and cost.
 _WORTH_SETTING = (
     "demand.fleet_scale", "demand.exclude_days", "supply.power_kw", "supply.efficiency", "plan.cost_per_m",
@@ -48,7 +48,7 @@ class Draft:
         for key in _WORTH_SETTING:
             table, name = key.split(".")
             group = Config.model_fields[table].default
-            if isinstance(group, BaseModel):
+            if isinstance(group, BaseModel) and key not in self.comments:
                 self.suggest(key, getattr(group, name), type(group).model_fields[name].description or "")
         lines = ["# Paths are relative to this file. To use a setting that is commented out, remove its #.", ""]
         tables = [name for name, value in self.tables.items() if isinstance(value, dict)]

@@ -20,6 +20,7 @@ from wcl_pipeline.onboarding.draft import Draft, toml
 from wcl_pipeline.onboarding.finding import Contents, Role, look_through, setting_named
 from wcl_pipeline.onboarding.patterns import patterns_for
 from wcl_pipeline.onboarding.settings import overridden, settings_of
+from wcl_pipeline.onboarding.vehicles import propose_vehicle
 
 # Given an explanation, a setting and a default, it returns the answer, which may be empty.
 Ask = Callable[[str, str, str], str]
@@ -44,6 +45,10 @@ _EXAMPLES: dict[str, Any] = {
 def propose(folder: Path, overrides: Sequence[str], ask: Ask | None) -> Draft:
     """Without `ask`, what cannot be known is left in the draft's notes, or in its problems if a run would stop."""
     author = _Author(folder.absolute(), Draft(overridden({}, overrides)), ask)
+    if author.draft.get("plan.solver") != "benders":
+        author.draft.propose("plan.method", "standing", 'One plan from all months. "paper" plans each month afresh.')
+    if vehicle := author.config().network.vehicle:
+        propose_vehicle(author.draft, vehicle)
     contents = look_through(author.folder, author.config().gps)
     author.choose_gps(contents)
     loaded = author.choose_map(contents)

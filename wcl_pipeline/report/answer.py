@@ -5,16 +5,16 @@ from typing import Literal
 
 import pandas as pd
 
-from wcl_pipeline.config import PlanSettings, SupplySettings
 from wcl_pipeline.estimation.cautions import FEWEST_PASSES, MOST_WEAK
 from wcl_pipeline.evaluation import held_out
 from wcl_pipeline.evaluation.habits import MOST_FROM_ONE_VEHICLE
 from wcl_pipeline.evaluation.scoring import CONFIDENCE, FEWEST_DAYS, MAXFLOW, PLAN
 from wcl_pipeline.report.results import Results
-from wcl_pipeline.report.wording import amount, count, distance, large, percent, ratio
+from wcl_pipeline.report.wording import amount, count, distance, money, percent, ratio
+from wcl_pipeline.report.worth import from_the_paper
 
 _THIN_SHARE = 0.2  # of the energy, from sites with few passes
-_MUCH_OFF_MAP = 0.1  # of the rows read
+_MOST_OF_THE_DRIVING = 0.95
 _SMALL_REGION = 0.01  # of the demand
 _NAMED_REGIONS = 3
 _MOST_OF_A_DAY_H = 20
@@ -29,12 +29,15 @@ class Finding:
 
 def headline(results: Results) -> str:
     sites = results.sites
-    new = sites[~sites.built]
+    new = sites[sites.cost > 0]
     if new.empty:
         return "Build nothing more than the lanes already there." if len(sites) else "This plan builds no lanes."
-    lane = distance((new.length_m * new.lanes_equipped).sum())
+    lane = distance((new.length_m * new.lanes_equipped - new.built_m).sum())
     junctions = count(new.intersection_id.nunique(), "intersection")
-    return f"Build {lane} of charging lane at {junctions}, for a cost of {large(results.plan['cost'])}."
+    cost = money(results.plan["cost"], results.config.economics.currency)
+    return (
+        f"The plan is {lane} of {'new' if sites.built.any() else 'charging'} lane at {junctions}, for a cost of {cost}."
+    )
 
 
 def outcome(results: Results) -> list[str]:
@@ -56,9 +59,8 @@ def outcome(results: Results) -> list[str]:
     if supply_kwh < demand_kwh * (1 - 1e-6):
         limit = "these settings allow" if config.plan.budget is None else "these settings and the budget allow"
         said.append(f"The plan falls {amount(demand_kwh - supply_kwh)} kWh a day short of demand with what {limit}.")
-    off_map = results.points.get("off_map", 0) / sum(results.points.values())
-    if off_map > _MUCH_OFF_MAP:
-        said.append(f"Driving elsewhere, with {percent(off_map)} of the GPS points, is not counted.")
+    if (covered := results.economics.driving_covered_share) < _MOST_OF_THE_DRIVING:
+        said.append(f"Those roads carry {percent(covered)} of the fleet's driving.")
     said += _short_regions(results.balance)
     if maxflow_kwh > 0:
         said.append(
@@ -80,7 +82,7 @@ def _short_regions(balance: pd.DataFrame) -> list[str]:
     return [f"Supply is well below local demand in {named}{more}."]
 
 
-def verdict(results: Results) -> str:
+def assurance(results: Results) -> str:
     """How far to trust the energy, in a sentence. Empty for a plan with no sites."""
     if results.sites.empty:
         return ""
@@ -165,12 +167,12 @@ def _search(results: Results) -> Finding:
 
 
 def _defaults(results: Results) -> list[Finding]:
-    """The paper's price and power are far from those of lanes that have been built."""
-    price, power_kw = results.config.plan.cost_per_m, results.config.supply.power_kw
-    notes = {}
-    if price == PlanSettings.model_fields["cost_per_m"].default:
-        notes["price"] = f"Lane is priced at {amount(price)} a metre; pilots have cost 1,200 to 27,000 dollars."
-    if power_kw == SupplySettings.model_fields["power_kw"].default:
-        notes["power"] = f"Each vehicle draws {amount(power_kw)} kW; cars in pilots draw 19 to 25 kW."
-    text = " ".join([*notes.values(), "Use your supplier's figures."])
-    return [Finding("caution", f"It takes its {' and '.join(notes)} from a research paper", text)] if notes else []
+    config = results.config
+    notes = {
+        "price": f"Lane is priced at {amount(config.plan.cost_per_m)} a metre; pilots have cost 350 to 8,000 dollars.",
+        "power": f"Each vehicle draws {amount(config.supply.power_kw)} kW; cars in pilots draw 11 to 35 kW.",
+    }
+    defaults = from_the_paper(config)
+    text = " ".join([*map(notes.__getitem__, defaults), "Use your supplier's figures, or those of wcl init --vehicle."])
+    title = f"It takes its {' and '.join(defaults)} from a research paper"
+    return [Finding("caution", title, text)] if defaults else []

@@ -1,5 +1,6 @@
 """The settings that shape the answer, in words. Files go by name alone, since the page is passed around."""
 
+from wcl_pipeline.config.economics import PLACEHOLDER_SITE_COST, EconomicsSettings
 from wcl_pipeline.report.results import Results
 from wcl_pipeline.report.wording import amount, percent
 
@@ -14,9 +15,10 @@ def assumptions(results: Results) -> list[tuple[str, str, str]]:
     consumption = " to ".join(dict.fromkeys(map(amount, (driven.min(), driven.max()))))
     lengths = "any length" if plan.lengths == "free" else f"1 to {amount(plan.epsilon)} queues"
     span = f"{amount(plan.min_length_m)} to {amount(plan.max_length_m)} m"
+    site_cost = amount(plan.cost_per_site) + (", a placeholder" if plan.cost_per_site == PLACEHOLDER_SITE_COST else "")
     rows = [
         ("Price of a metre of lane", "plan.cost_per_m", amount(plan.cost_per_m)),
-        ("Price of equipping an intersection", "plan.cost_per_site", amount(plan.cost_per_site)),
+        ("Price of equipping an intersection", "plan.cost_per_site", site_cost),
         ("Budget", "plan.budget", "no limit" if plan.budget is None else amount(plan.budget)),
         ("Power to one vehicle", "supply.power_kw", f"{amount(supply.power_kw)} kW"),
         ("Share that reaches the battery", "supply.efficiency", percent(supply.efficiency)),
@@ -28,15 +30,35 @@ def assumptions(results: Results) -> list[tuple[str, str, str]]:
         ("Approaches considered", "plan.top_share", f"the best {percent(plan.top_share)} in each region"),
         ("Least recharge-consumption ratio", "plan.alpha", _alpha(plan.alpha, results.plan["alpha"])),
         ("Battery in the replay", "evaluation.battery_kwh", f"{amount(config.evaluation.battery_kwh)} kWh"),
+        *_economics(config.economics),
         ("Days and hours", "timezone", config.timezone),
         ("Map", "network.file", config.network.file.name),
     ]
+    if plan.max_site_kw:
+        rows.append(("Most power at a site", "plan.max_site_kw", f"{amount(plan.max_site_kw)} kW"))
+    if plan.max_cost_per_kwh:
+        rows.append(("Most that a lane may cost a kWh", "plan.max_cost_per_kwh", amount(plan.max_cost_per_kwh)))
     if plan.built:
         rows.append(("Lanes already built", "plan.built", plan.built.name))
     if plan.forbidden:
         places = (entry if isinstance(entry, str) else entry.name for entry in plan.forbidden)
         rows.append(("Nothing may be built at", "plan.forbidden", ", ".join(places)))
     return rows
+
+
+def _economics(economics: EconomicsSettings) -> list[tuple[str, str, str]]:
+    rows = [
+        ("Currency", "currency", economics.currency or "not set"),
+        ("Life of lanes and receivers", "life_years", f"{amount(economics.life_years)} years"),
+        ("Discount rate", "discount_rate", f"{amount(100 * economics.discount_rate)}%"),
+        ("Upkeep a year", "upkeep_share", f"{amount(100 * economics.upkeep_share)}% of the capital"),
+        ("Price of electricity", "electricity_cost_per_kwh", f"{amount(economics.electricity_cost_per_kwh)} a kWh"),
+        ("Price of a receiver", "cost_per_receiver", amount(economics.cost_per_receiver)),
+        ("Price of plugging in", "plug_in_cost_per_kwh", f"{amount(economics.plug_in_cost_per_kwh)} a kWh"),
+        ("Power of a cable", "plug_in_power_kw", f"{amount(economics.plug_in_power_kw)} kW"),
+        ("Worth of a driver's hour", "driver_cost_per_hour", amount(economics.driver_cost_per_hour)),
+    ]
+    return [(name, f"economics.{key}", value) for name, key, value in rows]
 
 
 def _alpha(asked: float, planned: float | None) -> str:

@@ -21,6 +21,14 @@ EVIDENCE_COLUMNS = [
     "peak_hour",
     "peak_kw",
     "full_queue_kw",
+    "rating_kw",
+    "lane_cost_per_kwh",
+    "build_order",
+]
+STAGE_COLUMNS = ["running_cost", "running_kwh_per_day", "running_demand_share", "running_saving_per_year"]
+BUILD_ORDER_COLUMNS = [
+    *("build_order", "stage", "approach_id", "intersection_id", "street", "region", "built"),
+    *("cost", "energy_kwh_per_day", "lane_cost_per_kwh", "rating_kw", *STAGE_COLUMNS),
 ]
 _DEGREE_DECIMALS = 7  # a centimetre
 

@@ -7,7 +7,7 @@ import pandas as pd
 import shapely
 
 from wcl_pipeline.report.results import Results
-from wcl_pipeline.report.wording import amount, count, heading
+from wcl_pipeline.report.wording import amount, count, heading, price
 
 FEWEST_TRAVERSALS = 5
 MOST_ROADS = 200_000  # about 6 MB
@@ -76,7 +76,7 @@ def _site(site: Any, more: dict[str, str]) -> dict[str, Any]:
                 "Region": site.region,
                 "Lanes": f"{site.lanes_equipped} of {site.lanes}, {amount(site.length_m)} m each",
                 "Energy": f"{amount(site.energy_kwh_per_day)} kWh a day",
-                "Cost": "Already built" if site.built else amount(site.cost),
+                "Cost": amount(site.cost) if site.cost else "Already built",
                 **more,
                 "Approach": site.approach_id,
             }.items()
@@ -89,5 +89,7 @@ def _plan_facts(site: Any) -> dict[str, str]:
     return {
         "Measured": "Unknown" if pd.isna(site.low_kwh_per_day) else interval,
         "PooledDays": count(site.passes, "pass", "passes"),
-        "Peak load": f"{amount(site.peak_kw)} kW, from {site.peak_hour:02d}:00",
+        "To build": f"number {site.build_order:,}, at {price(site.lane_cost_per_kwh)} a kWh",
+        "Supply needed": f"{amount(site.rating_kw)} kW",
+        "Busiest hour": f"{amount(site.peak_kw)} kW, from {site.peak_hour:02d}:00",
     }

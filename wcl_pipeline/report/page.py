@@ -9,10 +9,12 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from wcl_pipeline.estimation.cautions import FEWEST_PASSES
+from wcl_pipeline.estimation.occupancy import RATED_SHARE
 from wcl_pipeline.evaluation import plots
 from wcl_pipeline.evaluation.drawing import as_svg
+from wcl_pipeline.evaluation.gains import THROUGH_SHARE
 from wcl_pipeline.evaluation.scoring import CONFIDENCE, MAXFLOW, PLAN
-from wcl_pipeline.report import answer, by_region, map_layers, wording
+from wcl_pipeline.report import answer, by_region, by_stage, map_layers, wording, worth
 from wcl_pipeline.report.assumptions import assumptions
 from wcl_pipeline.report.results import Results
 
@@ -26,8 +28,10 @@ _FILTERS = (
     wording.figure,
     wording.heading,
     wording.large,
+    wording.money,
     wording.month_name,
     wording.percent,
+    wording.price,
 )
 
 
@@ -40,16 +44,22 @@ def write_page(results: Results, path: Path) -> None:
             {PLAN: results.sites, MAXFLOW: results.maxflow}, results.plan["demand_kwh_per_day"]
         ),
         "Load on the grid": plots.load_by_hour(results.loads),
-        **plots.replay_by_hour(results.replay),
+        "Cost against demand met": by_stage.cost_by_demand_met(results.build_order),
+        **(plots.replay_by_hour(results.replay) if len(results.replay) else {}),
     }
     script = _joined(_SCRIPTS)
     page = _templates().get_template("page.html")
     text = page.render(
-        **vars(results),
+        vars(results),
+        build_order=results.build_order,
         plan=results.plan,
         headline=answer.headline(results),
         outcome=answer.outcome(results),
-        verdict=answer.verdict(results),
+        assurance=answer.assurance(results),
+        verdict=worth.verdict(results),
+        reasons=worth.reasons(results),
+        losses=worth.losses(results),
+        levers=worth.levers(results),
         trust=answer.trust(results),
         region_table=regions,
         assumptions=assumptions(results),
@@ -76,6 +86,8 @@ def _templates() -> Environment:
     templates.globals.update(
         ratio=wording.ratio,
         CONFIDENCE=CONFIDENCE,
+        RATED_SHARE=RATED_SHARE,
+        THROUGH_SHARE=THROUGH_SHARE,
         FEWEST_PASSES=FEWEST_PASSES,
         OTHER_COLOUR=by_region.OTHER_COLOUR,
         SPEED_BREAKS_KMH=map_layers.SPEED_BREAKS_KMH,

@@ -15,9 +15,11 @@ class Results:
     simulated: bool
     figures: dict[str, dict[str, Any]]  # the key figures of each table
     warnings: list[str]
-    sites: pd.DataFrame  # deployments with site_evaluation, the sources of its facts, and each lane's `geometry`
+    sites: pd.DataFrame  # deployments, site_evaluation, site_economics, the sources of its facts, and `geometry`
     maxflow: pd.DataFrame  # maxflow_sites with `geometry`
     layouts: pd.DataFrame  # plan_evaluation, by layout
+    economics: pd.Series  # plan_economics
+    levers: pd.DataFrame  # verdict_levers
     balance: pd.DataFrame  # region_balance
     demand: pd.DataFrame  # region_demand
     days: pd.DataFrame  # month_days, with the `vehicles` tracked
@@ -33,3 +35,7 @@ class Results:
     @property
     def plan(self) -> dict[str, Any]:
         return self.figures["deployments"]
+
+    @property
+    def build_order(self) -> pd.DataFrame:
+        return self.sites.sort_values("build_order")

@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 from typing import Any
 
+from wcl_pipeline.report.exports import STAGE_COLUMNS
 from wcl_pipeline.report.results import Results
 
 TOTALS = ("cost", "length_m", "supply_kwh_per_day", "demand_kwh_per_day")
@@ -20,6 +21,7 @@ def write_summary(results: Results, path: Path) -> None:
         "provisional": results.figures["month_days"]["provisional"],
         "regions": results.balance[["region", *TOTALS]].to_dict("records"),
         "evaluation": results.layouts.to_dict("index"),
+        "economics": _economics(results),
         "days": {"used": days.day[days.used].tolist(), "left_out": days[~days.used].set_index("day").reason.to_dict()},
         "points": {"read": sum(results.points.values()), **results.points},
         "warnings": results.warnings,
@@ -27,6 +29,16 @@ def write_summary(results: Results, path: Path) -> None:
     }
     text = json.dumps(_without_nan(summary), indent=2, ensure_ascii=False, allow_nan=False)
     path.write_text(text + "\n", encoding="utf-8")
+
+
+def _economics(results: Results) -> dict[str, Any]:
+    by_site = ["approach_id", "build_order", "lane_cost_per_kwh", "rating_kw", *STAGE_COLUMNS]
+    return {
+        "currency": results.config.economics.currency,
+        **results.economics.to_dict(),
+        "levers": results.levers.to_dict("records"),
+        "sites": results.build_order[by_site].to_dict("records"),
+    }
 
 
 def _without_nan(value: Any) -> Any:

@@ -30,6 +30,23 @@ def large(value: float) -> str:
     return amount(value)
 
 
+def rough(value: float) -> float:
+    """To three figures."""
+    return float(f"{value:.3g}")
+
+
+def money(value: float, currency: str | None) -> str:
+    return f"{large(value)} {currency or ''}".rstrip()
+
+
+def price(value: float | None, currency: str | None = None) -> str:
+    """Of one kWh: to the hundredth, or finer where that would hide it."""
+    if value is None or pd.isna(value):
+        return UNKNOWN
+    decimals = 0 if value >= 100 else 3 if 0 < value < 0.0995 else 2
+    return f"{value:,.{decimals}f} {currency or ''}".rstrip()
+
+
 def distance(metres: float) -> str:
     return f"{amount(metres / 1000)} km" if metres >= 1000 else f"{amount(metres)} m"
 

@@ -4,6 +4,7 @@ from wcl_pipeline.errors import InputError
 from wcl_pipeline.steps import listing, month_days
 from wcl_pipeline.steps.declaration import Grain, Step
 from wcl_pipeline.steps.plan_catalog import PLANNING_STEPS
+from wcl_pipeline.steps.result_catalog import RESULT_STEPS, UNMATCHED_DRIVING
 from wcl_pipeline.storage.store import is_day
 
 _GPS = ("timezone", "gps", "-gps.files")
@@ -116,6 +117,7 @@ _DAILY = (
         also_writes=("visit_samples", "stop_samples"),
     ),
     Step("daily", "intersection_hourly_flows", "daily", "traffic", version=1, reads=("hourly_flows", "approaches")),
+    UNMATCHED_DRIVING,
 )
 
 _MONTHLY = (
@@ -152,7 +154,15 @@ _MONTHLY = (
         settings=("timezone", "network.signal_timings", "supply.default_red_s", "supply.default_green_s", "supply.d2"),
     ),
     Step("estimates", "queue_lengths", "monthly", "traffic", version=2, reads=_QUEUES, settings=_SUPPLY),
-    Step("estimates", "supply_curves", "monthly", "supply", version=2, reads=_CURVES, settings=_SUPPLY),
+    Step(
+        "estimates",
+        "supply_curves",
+        "monthly",
+        "supply",
+        version=2,
+        reads=_CURVES,
+        settings=(*_SUPPLY, "plan.max_site_kw"),
+    ),
     Step(
         "estimates",
         "supply_coefficients",
@@ -172,34 +182,7 @@ _MONTHLY = (
         reads=("month_days", "edge_traffic", "road_network"),
     ),
     *PLANNING_STEPS,
-    Step(
-        "evaluation",
-        "plan_evaluation",
-        "monthly",
-        "results",
-        version=1,
-        reads=(
-            *("deployments", "month_days", "supply_curves", "supply_coefficients", "edge_regions"),
-            *("approach_dwell", "hourly_flows", "daily_region_lengths", "sampled_traces", "sampled_dwell"),
-        ),
-        settings=("timezone", *_DEMAND, "supply", "plan", "evaluation"),
-        also_writes=("maxflow_sites", "held_out_sites", "site_loads", "site_evaluation", "battery_replay"),
-        within={
-            "site_evaluation": ("site_loads",),
-            "battery_replay": ("maxflow_sites",),
-            "plan_evaluation": ("maxflow_sites", "held_out_sites", "site_evaluation", "battery_replay"),
-        },
-    ),
-    Step(
-        "report",
-        "report",
-        "monthly",
-        "results",
-        version=1,
-        reads=("plan_evaluation", "plan_changes", "deployments", "month_days", "unmapped_signals", "edge_traffic"),
-        settings=(*_GPS, "network", "regions", "matching", *_DEMAND, "supply", "plan", "evaluation"),
-        quotes_warnings=True,
-    ),
+    *RESULT_STEPS,
 )
 
 STEPS: tuple[Step, ...] = (*_ONCE, *_DAILY, *_MONTHLY)

@@ -29,7 +29,7 @@ def history(*tables: str) -> Past:
     return Past(tables, lambda config: config.plan.history_months - 1 if _is_standing(config) else 0, _is_standing)
 
 
-def _price_limit(config: Config, store: Store, month: str | None) -> float | None:
+def price_limit(config: Config, store: Store, month: str | None) -> float | None:
     """`[economics]` moves a plan only through `plan.max_cost_per_kwh`."""
     return config.plan.max_cost_per_kwh and config.economics.daily_share
 
@@ -76,7 +76,7 @@ PLANNING_STEPS = (
         ),
         past=history("promise_trials", "pooled_demand"),
         settings=(*_ESTIMATING, "plan"),
-        circumstances=_price_limit,
+        circumstances=price_limit,
         repeatable=False,
     ),
     Step(
@@ -114,7 +114,7 @@ PLANNING_STEPS = (
         also_reads=_ESTIMATES,
         past=_LAST_PLAN,
         settings=("plan",),
-        circumstances=_price_limit,
+        circumstances=price_limit,
         also_writes=("region_balance", "solver_bounds", "plan_constraints"),
         within={"region_balance": ("deployments",), "plan_constraints": ("deployments",)},
         repeatable=False,

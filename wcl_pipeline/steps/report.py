@@ -30,8 +30,7 @@ def report(work: Work) -> None:
     exports.write_geopackage(layers, results.month, folder / "deployment.gpkg")
     if results.figures["road_network"]["format"] == "sumo":
         for name, sites in (("chargers.add.xml", results.sites), ("maxflow_chargers.add.xml", results.maxflow)):
-            notes = write_chargers(sites, work.store, work.config, folder / name)
-            results.warnings.extend(f"{name}: {note}" for note in notes)
+            results.warnings.extend(write_chargers(sites, work.store, work.config, folder / name))
     write_summary(results, folder / "summary.json")
     write_page(results, folder / "report.html")
     work.note(
@@ -47,6 +46,7 @@ def _write_tables(results: Results, folder: Path) -> None:
     tables = {
         "deployment": results.sites[exports.PUBLISHED_COLUMNS],
         "site_evaluation": results.sites[["approach_id", "street", "region", *exports.EVIDENCE_COLUMNS]],
+        "build_order": results.build_order[exports.BUILD_ORDER_COLUMNS],
         "site_loads": results.loads,
         "changes": results.changes,
         "unmapped_signals": results.unmapped_signals,
@@ -57,8 +57,8 @@ def _write_tables(results: Results, folder: Path) -> None:
 
 def _weightiest_first(records: dict[str, dict]) -> list[str]:
     """The terminal shows only the first few: those on whether the energy, the demand and the cost can be trusted."""
-    first = ("plan_evaluation", "supply_curves", "supply_comparison", "month_days", "region_demand", "approaches")
-    tables = dict.fromkeys([*first, "deployments", *records])
+    first = ("held_out_sites", "plan_economics", "supply_curves", "supply_comparison", "month_days", "region_demand")
+    tables = dict.fromkeys([*first, "approaches", "deployments", *records])
     return list(dict.fromkeys(text for table in tables for text in records[table].get("warnings", [])))
 
 
@@ -86,6 +86,8 @@ def gather(work: Work) -> Results:
         sites=_with_lanes(store, _sites(store, month)),
         maxflow=_with_lanes(store, store.read("maxflow_sites", month)),
         layouts=store.read("plan_evaluation", month).set_index("layout"),
+        economics=store.read("plan_economics", month).astype(object).iloc[0],
+        levers=store.read("verdict_levers", month),
         balance=store.read("region_balance", month),
         demand=store.read("region_demand", month),
         days=days,
@@ -102,7 +104,9 @@ def gather(work: Work) -> Results:
 
 def _sites(store: Store, month: str) -> pd.DataFrame:
     """The most energy first."""
-    sites = store.read("deployments", month).merge(store.read("site_evaluation", month), on="approach_id")
+    sites = store.read("deployments", month)
+    for table in ("site_evaluation", "site_economics"):
+        sites = sites.merge(store.read(table, month), on="approach_id")
     stop_lines = store.read("stop_lines", month).set_index("approach_id")
     approaches = store.read("approaches", columns=["approach_id", "lanes_assumed"]).set_index("approach_id")
     exact = (store.record("road_network") or {})["figures"]["format"] == "sumo"
@@ -130,7 +134,11 @@ def _points(store: Store, days: list[str]) -> dict[str, int]:
 
 
 def _roads(work: Work) -> pd.DataFrame:
-    traffic = {table: work.store.files(table, work.days()) for table in ("edge_traffic", "sampled_traces")}
-    speeds = query("road_speeds", traffic, work.config, fewest_traversals=FEWEST_TRAVERSALS)
+    """Speeds come from days with traces alone, as only those can tell that a road had more than one driver."""
+    days = work.days_with("sampled_traces")
+    traffic = {table: work.store.files(table, days) for table in ("edge_traffic", "sampled_traces")}
     roads = work.store.read("road_network", columns=["edge_id", "minor", "geometry"])
+    if not days:
+        return _with_shapes(roads.assign(speed_mps=float("nan")))
+    speeds = query("road_speeds", traffic, work.config, fewest_traversals=FEWEST_TRAVERSALS)
     return _with_shapes(roads.join(speeds.set_index("edge_id"), on="edge_id"))

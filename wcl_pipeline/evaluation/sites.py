@@ -1,0 +1,26 @@
+"""The evidence for each site's energy."""
+
+import numpy as np
+import pandas as pd
+
+from wcl_pipeline.evaluation.habits import top_vehicle_shares
+from wcl_pipeline.evaluation.sampled_days import Replayed
+from wcl_pipeline.evaluation.scoring import intervals_kwh
+
+
+def measured_intervals_kwh(sites: pd.DataFrame, daily_kwh: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each site and then their sum, in which a slow day hits all at once."""
+    measured_kwh = sites.measured_kwh_per_day.to_numpy(float)
+    return intervals_kwh(np.r_[measured_kwh, measured_kwh.sum()], np.c_[daily_kwh, daily_kwh.sum(axis=1)], seed)
+
+
+def site_evidence(sites: pd.DataFrame, queues: pd.DataFrame, replayed: Replayed) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "passes": queues.set_index("approach_id")
+            .passes.reindex(sites.approach_id, fill_value=0)
+            .to_numpy(np.int64),
+            "top_vehicle_share": top_vehicle_shares(sites, replayed.offers) if replayed.sampled_share == 1 else np.nan,
+        },
+        index=sites.index,
+    )

@@ -1,0 +1,143 @@
+"""The verdict in plain words: whether lanes beat plugging in, the fleet at which that turns, and what else moves it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from wcl_pipeline.config import Config, PlanSettings, SupplySettings
+from wcl_pipeline.evaluation.appraisal import FLEET
+from wcl_pipeline.evaluation.verdict import NOTHING_NEW, WORTH_IT
+from wcl_pipeline.report.results import Results
+from wcl_pipeline.report.wording import amount, count, money, percent, price, rough
+
+_NAMED_LEVERS = 3
+_MUCH_LOST = 0.02  # of the energy
+# Each lever's name, and how its values are written.
+_LEVERS = {
+    FLEET: ("the fleet's size", "{} vehicles"),
+    "plan.cost_per_m": ("the price of lane", "{} a metre"),
+    "plan.cost_per_site": ("the price of an intersection", "{}"),
+    "supply.power_kw": ("the power to a vehicle", "{} kW"),
+    "supply.efficiency": ("the efficiency", "%"),
+    "economics.life_years": ("the lanes' life", "{} years"),
+    "economics.discount_rate": ("the discount rate", "%"),
+    "economics.upkeep_share": ("the upkeep", "%"),
+    "economics.electricity_cost_per_kwh": ("the price of electricity", "{} a kWh"),
+    "economics.cost_per_receiver": ("the price of a receiver", "{}"),
+    "economics.plug_in_cost_per_kwh": ("the price of plugging in", "{} a kWh"),
+    "economics.plug_in_power_kw": ("the power of a cable", "{} kW"),
+    "economics.driver_cost_per_hour": ("the worth of a driver's time", "{} an hour"),
+}
+
+
+@dataclass(frozen=True)
+class Lever:
+    """A row of `verdict_levers`, in words. `turns_at` is empty where no value turns the verdict."""
+
+    setting: str
+    name: str
+    value: str
+    low: str
+    high: str
+    turns_at: str
+    extra_at_low: float
+    extra_at_high: float
+
+
+def verdict(results: Results) -> str:
+    """Empty where nothing new is planned, unless a limit on the price is why."""
+    found, config = results.economics, results.config
+    currency = config.economics.currency
+    if found.verdict == NOTHING_NEW:
+        limit = config.plan.max_cost_per_kwh
+        if limit is None or len(results.sites) or config.plan.budget is not None:
+            return ""
+        return f"Not worth it at this fleet size: no lane gives a kWh for {price(limit, currency)} or less."
+    if found.verdict == WORTH_IT:
+        said = "Worth building only on paper" if from_the_paper(config) else "Worth building"
+    else:
+        said = "Not worth it at this fleet size" if found.break_even_vehicles > found.vehicles else "Not worth it"
+    if pd.isna(found.cost_per_kwh):
+        return f"{said}: batteries would take nothing from the new lanes."
+    return (
+        f"{said}: a kWh from the lanes costs {price(found.cost_per_kwh, currency)}, "
+        f"against {price(found.plug_in_per_kwh)} by cable."
+    )
+
+
+def reasons(results: Results) -> list[str]:
+    """The sentences under the verdict."""
+    found, currency = results.economics, results.config.economics.currency
+    if found.verdict == NOTHING_NEW:
+        return []
+    outcome = "save" if found.verdict == WORTH_IT else "lose"
+    said = [
+        f"With {count(round(found.vehicles), 'vehicle')} they {outcome} "
+        f"{money(abs(found.saving_per_year), currency)} a year. {_turning(found)}"
+    ]
+    if 0 < found.best_first_sites < len(results.sites) and found.best_saving_per_year > 1.05 * found.saving_per_year:
+        stage = results.sites.set_index("build_order").loc[found.best_first_sites]
+        said.append(
+            f"Stopping at site {found.best_first_sites:,} would do better: it meets "
+            f"{percent(stage.running_demand_share)} of demand and saves {money(found.best_saving_per_year, currency)} "
+            "a year."
+        )
+    if weightiest := [lever for lever in levers(results) if lever.setting != FLEET][:_NAMED_LEVERS]:
+        named = [
+            f"{lever.name} ({lever.value}{f'; it turns at {lever.turns_at}' if lever.turns_at else ''})"
+            for lever in weightiest
+        ]
+        said.append(f"The verdict rests most on {', '.join(named[:-1])}{' and ' * (len(named) > 1)}{named[-1]}.")
+    if defaults := from_the_paper(results.config):
+        said.append(
+            f"It takes the lanes' {' and '.join(defaults)} from a research paper, which flatters them. "
+            "Set real figures before you decide."
+        )
+    return said
+
+
+def _turning(found: pd.Series) -> str:
+    if pd.isna(found.break_even_vehicles):
+        return "No size of fleet would make these lanes pay."
+    vehicles = count(rough(max(found.break_even_vehicles, 1)), "vehicle")
+    if found.verdict != WORTH_IT and found.break_even_vehicles < found.vehicles:
+        return f"They would pay for a fleet of about {vehicles}, but cannot serve one as large as this."
+    return f"These lanes break even at about {vehicles}."
+
+
+def losses(results: Results) -> list[str]:
+    """Why the verdict counts less energy than the plan supplies."""
+    found = results.economics
+    shares = {
+        "is from more vehicles than the lanes have room for": 1 - found.room_share,
+        "is offered to batteries that cannot take it": found.room_share * (1 - found.taken_share),
+    }
+    return [f"{percent(share)} of the supply {why}" for why, share in shares.items() if share > _MUCH_LOST]
+
+
+def levers(results: Results) -> list[Lever]:
+    """Those that move the price at all, the weightiest first."""
+    rows = results.levers[(results.levers.extra_per_kwh_at_high - results.levers.extra_per_kwh_at_low).abs() > 1e-9]
+    return [_lever(row, results) for row in rows.itertuples()]
+
+
+def _lever(row: Any, results: Results) -> Lever:
+    name, form = _LEVERS[row.setting]
+    unit = results.economics.vehicles / row.value if row.setting == FLEET else 1
+
+    def written(value: float) -> str:
+        return f"{amount(100 * value)}%" if form == "%" else form.format(amount(unit * value))
+
+    turns_at = "" if pd.isna(row.turns_at) else written(rough(unit * row.turns_at) / unit)
+    value, low, high = map(written, (row.value, row.low, row.high))
+    return Lever(row.setting, name, value, low, high, turns_at, row.extra_per_kwh_at_low, row.extra_per_kwh_at_high)
+
+
+def from_the_paper(config: Config) -> list[str]:
+    """The paper's price and power are far from those of lanes that have been built. A bus does draw 100 kW."""
+    same = {
+        "price": config.plan.cost_per_m == PlanSettings().cost_per_m,
+        "power": config.supply.power_kw == SupplySettings().power_kw and config.network.vehicle != "bus",
+    }
+    return [name for name, unchanged in same.items() if unchanged]
