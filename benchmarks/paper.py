@@ -15,7 +15,6 @@ import pandas as pd
 
 from wcl_pipeline.config import load_config
 from wcl_pipeline.engine.update import update
-from wcl_pipeline.files.csv_files import read_csv
 from wcl_pipeline.simulation.charging import ENERGY_FILE
 from wcl_pipeline.simulation.study import read_record
 from wcl_pipeline.storage.store import Store
@@ -47,7 +46,7 @@ def plan(study: Path, sources: list[str], alphas: list[float]) -> None:
 
 def charged(study: Path, source: str, layout: str) -> pd.DataFrame:
     """What SUMO measured at each site of a layout."""
-    rows = read_csv(study / ENERGY_FILE, ["plan", "approach_id", "region"], ["promised_kwh", "charged_kwh"])
+    rows = pd.read_csv(study / ENERGY_FILE, dtype={"approach_id": str, "region": str})
     file = (kept(study, source).folder("report", MONTH) / EXPORTS[layout]).relative_to(study)
     return rows[rows.plan.str.endswith(str(file))]
 

@@ -87,7 +87,7 @@ def test_a_list_with_no_rows_adds_nothing(listed, city):
         ("lon,lat\n10,fifty", "line 2: lat must be a number"),
         ("lon,lat\n\n10,", "line 3: it needs both"),
         ("lon,lat\n10,0,50,0", "line 2: more cells"),
-        ("lon,x,lat\n1,2,3", "two columns stand for lon"),
+        ("lng,x,lat\n1,2,3", "two columns stand for lon"),
     ],
 )
 def test_a_bad_list_is_refused_by_line(listed, text, message):

@@ -52,3 +52,53 @@ def test_a_network_that_is_nowhere_on_earth_is_refused(net):
     net.write_text(SUMO_NET.replace("+proj=tmerc +lon_0=10 +lat_0=50 +ellps=WGS84", "!"))
     with pytest.raises(InputError, match="no geo-reference"):
         read(net)
+
+
+def logic(phases, name="peak", kind="static"):
+    return f'<tlLogic id="B" programID="{name}" type="{kind}">{phases}</tlLogic>'
+
+
+def phase(duration, state, **more):
+    return f'<phase duration="{duration}" state="{state}" ' + " ".join(f'{k}="{v}"' for k, v in more.items()) + "/>"
+
+
+PLAIN = phase(20, "GGr") + phase(100, "rrG")
+NIGHT = logic(phase(10, "GGr") + phase(10, "rrG"), "night")
+TIMETABLE = '<WAUT id="w" startProg="{}" {}>{}</WAUT><wautJunction wautID="w" junctionID="B"/>'
+SWITCHES = '<wautSwitch time="05:00:00" to="peak"/><wautSwitch time="79200" to="night"/>'
+
+
+@pytest.mark.parametrize(
+    ("programs", "times", "warning"),
+    [
+        (logic(phase("0:00:20", "GGr") + phase("0:0:01:40", "rrG")), [120, 100], None),
+        (logic(phase(99, "rrr") + phase(20, "GGr") + phase(30, "rrG", next=1) + phase(99, "rrr")), [50, 30], None),
+        (logic(PLAIN) + logic("", "off"), None, None),
+        (logic("", "0"), [90, 40], None),  # only an offset
+        (logic(PLAIN, kind="NEMA"), None, "choose their phases by the traffic"),
+        (logic(phase(20, "GGr", next="1 2") + PLAIN, kind="actuated"), None, "choose their phases by the traffic"),
+        (logic(phase(9, "GGr", minDur=5, maxDur=50) + PLAIN, kind="actuated"), [129, 100], "stated durations"),
+        (logic(PLAIN) + NIGHT + TIMETABLE.format("night", 'period="86400"', SWITCHES), [120, 100], "by the clock"),
+        (NIGHT + TIMETABLE.format("0", "", '<wautSwitch time="80000" to="night"/>'), [90, 40], "by the clock"),
+    ],
+    ids=range(9),
+)
+def test_the_times_are_those_of_the_program_as_sumo_runs_it(net, programs, times, warning):
+    net.with_name("a.add.xml").write_text(f"<additional>{programs}</additional>")
+    loaded = read(net, signal_programs=net.with_name("a.add.xml"))
+    assert loaded.approaches.loc[0, ["network_cycle_s", "network_red_s"]].dropna().tolist() == (times or [])
+    assert [warning in said for said in loaded.warnings] == [True] * bool(warning)
+
+
+def test_a_level_crossing_is_no_traffic_light(net):
+    net.write_text(SUMO_NET.replace('type="traffic_light"', 'type="rail_crossing"'))
+    assert read(net).approaches.empty
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "lanes"), [(None, {"AB": 1, "DB": 1}), ("car", {"AB": 1}), ("bus", {"AB": 2, "DB": 1})]
+)
+def test_bus_lanes_are_for_buses(net, vehicle, lanes):
+    net.write_text(SUMO_NET.replace('id="AB_1"', 'id="AB_1" allow="bus"').replace('id="DB_0"', 'id="DB_0" allow="bus"'))
+    approaches = read(net, vehicle=vehicle).approaches
+    assert dict(zip(approaches.edge_id, approaches.lanes, strict=True)) == lanes

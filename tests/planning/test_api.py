@@ -6,13 +6,14 @@ import sys
 from pathlib import Path
 
 import pandas as pd
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import wcl_pipeline
 from tests.planning.instances import drawn
-from wcl_pipeline.files.csv_files import protect, read_csv, unprotect, write_csv
+from wcl_pipeline.files.column_names import LON, Column
+from wcl_pipeline.files.csv_files import protect, unprotect, write_csv
+from wcl_pipeline.files.sheets import read_sheet
 
 MANUAL = Path(__file__).parents[2] / "docs" / "api.md"
 
@@ -56,16 +57,8 @@ def test_a_formula_stays_text_and_a_negative_number_stays_a_number(tmp_path):
     rows = pd.DataFrame({"street": ["=1+1", "深南大道"], "lon": [-76.5, 114.0]})
     write_csv(rows, tmp_path / "sites.csv")
     assert (tmp_path / "sites.csv").read_text(encoding="utf-8").splitlines()[1] == "'=1+1,-76.5"
-    assert read_csv(tmp_path / "sites.csv", ["street"], ["lon"]).to_dict("list") == rows.to_dict("list")
-
-
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_a_file_that_a_spreadsheet_saved_again_is_read(tmp_path, encoding):
-    (tmp_path / "old.csv").write_text("Approach_ID;length_m\r\n007;12,5\r\n;\r\n", encoding=encoding)
-    assert read_csv(tmp_path / "old.csv", ["approach_id"], ["length_m"]).to_numpy().tolist() == [["007", 12.5]]
-
-
-def test_a_cell_that_is_no_number_is_refused_with_its_line(tmp_path):
-    (tmp_path / "old.csv").write_text("approach_id,length_m\na,12\nb,long\n")
-    with pytest.raises(wcl_pipeline.InputError, match="line 3: length_m is 'long'"):
-        read_csv(tmp_path / "old.csv", ["approach_id"], ["length_m"])
+    sheet = read_sheet(tmp_path / "sites.csv", [Column("street"), LON])
+    assert (sheet.text("street").tolist(), sheet.numbers("lon", -180, 180).tolist()) == (
+        list(rows.street),
+        list(rows.lon),
+    )

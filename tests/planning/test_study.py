@@ -112,7 +112,7 @@ def test_forbidden_ids_files_and_polygons_get_no_lane(sample, store, estimates, 
 
 def test_a_built_or_forbidden_site_that_is_not_on_the_map_is_refused(sample, store, estimates, tmp_path):
     (tmp_path / "old.csv").write_text("approach_id,lanes_equipped,length_m\nnowhere-N,1,20\n")
-    with pytest.raises(InputError, match=r"old.csv: plan.built names 'nowhere-N', which is not on the map"):
+    with pytest.raises(InputError, match=r"old.csv, line 2: plan.built names 'nowhere-N', which is not on the map"):
         plan_from(estimates, store, sample.config(f"plan.built='{tmp_path / 'old.csv'}'"))
     with pytest.raises(InputError, match=r"plan.forbidden names 'nowhere-N'"):
         plan_from(estimates, store, sample.config("plan.forbidden=nowhere-N"))

@@ -13,7 +13,8 @@ from pyproj import Geod
 from pytest import approx
 
 from tests.report.names import MONTH, REGIONS, STREETS
-from wcl_pipeline.files.csv_files import read_csv
+from wcl_pipeline.files.column_names import Column
+from wcl_pipeline.files.sheets import read_sheet
 from wcl_pipeline.steps.report import report
 from wcl_pipeline.steps.work import Work
 from wcl_pipeline.storage.queries import query
@@ -113,7 +114,7 @@ def test_names_stay_text_in_every_file(hostile):
     for name in ("deployment.csv", "site_evaluation.csv"):
         with (hostile / name).open(encoding="utf-8", newline="") as file:
             assert {row["street"] for row in csv.DictReader(file)} == {"'=1+1", *STREETS[1:]}
-        rows = read_csv(hostile / name, ["street", "region"])
+        rows = read_sheet(hostile / name, [Column("street"), Column("region")]).cells
         assert (set(rows.street), set(rows.region)) == (set(STREETS), set(REGIONS))
     stations = ElementTree.parse(hostile / "chargers.add.xml").getroot()
     assert {station.get("name") for station in stations} == set(STREETS)

@@ -16,13 +16,12 @@ from wcl_pipeline.errors import InputError
 from wcl_pipeline.files import limits
 from wcl_pipeline.files.archives import Source
 from wcl_pipeline.files.decoding import Decoder
-from wcl_pipeline.files.headers import HeaderTest, find_heading, is_value
+from wcl_pipeline.files.headers import HEADING_LINES, HeaderTest, find_heading, is_value, named_heading
 from wcl_pipeline.files.quotes import join_quoted_lines
 from wcl_pipeline.files.raw import Blocks, RawBlock, RawTable, spread, text_columns
 
 BLOCK_BYTES = 8 * 2**20
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
-_HEADING_LINES = 60
 _ROWS_COMPARED = 40
 
 
@@ -57,14 +56,14 @@ class Dialect:
         return [self.split(line.decode()) for line in self.tidy(text).split(b"\n", count)[:count]]
 
 
-def read_delimited(source: Source, encoding: str | None, is_header: HeaderTest) -> RawTable:
+def read_delimited(source: Source, encoding: str | None, is_header: HeaderTest, *, by_hand: bool = False) -> RawTable:
     warnings: list[str] = []
     decoder = Decoder(source, encoding, warnings)
     start = list(islice(decoder.lines(BLOCK_BYTES), 3))
     text = b"".join(start[:2])
-    top = _first_lines(join_quoted_lines(_first_lines(text, _HEADING_LINES + limits.LINES_IN_A_FIELD)), _HEADING_LINES)
-    dialect = _find_delimiter(top, is_header)
-    heading = find_heading(dialect.rows(top, _HEADING_LINES), is_header)
+    top = _first_lines(join_quoted_lines(_first_lines(text, HEADING_LINES + limits.LINES_IN_A_FIELD)), HEADING_LINES)
+    dialect = (_delimiter_of_header if by_hand else _find_delimiter)(top, is_header)
+    heading = (named_heading if by_hand else find_heading)(dialect.rows(top, HEADING_LINES), is_header)
     if heading.names and dialect.delimiter == " ":
         heading = replace(heading, names=[name for name in heading.names if name != "#"])
         if heading.width == len(heading.names or ()) + 1:
@@ -76,6 +75,8 @@ def read_delimited(source: Source, encoding: str | None, is_header: HeaderTest) 
     def blocks(wanted: Sequence[int]) -> Blocks:
         # A small file is in hand already.
         texts = iter(start) if len(start) < 3 else decoder.lines(BLOCK_BYTES)
+        if by_hand:  # its last row may be short and have no line end, and yet be whole
+            texts = (text.removesuffix(b"\n") + b"\n" for text in texts)
         for first_line, body in _numbered(texts, heading.first_row, dialect):
             yield partial(_parse, body, first_line, dialect, heading.width, wanted)
 
@@ -95,7 +96,7 @@ def _find_delimiter(top: bytes, is_header: HeaderTest) -> Dialect:
     text = b"\n".join(lines[:3] + lines[3 :: max(1, len(lines) // 8)])
 
     def score(dialect: Dialect) -> tuple[bool, float, bool, int]:
-        rows = [row[: limits.COLUMNS] for row in dialect.rows(text, _HEADING_LINES)]
+        rows = [row[: limits.COLUMNS] for row in dialect.rows(text, HEADING_LINES)]
         letters = sum(len(field) for row in rows if len(row) > 1 for field in row if is_value(field))
         spaces, named = dialect.delimiter == " ", any(map(is_header, rows[:3]))
         return (
@@ -106,8 +107,21 @@ def _find_delimiter(top: bytes, is_header: HeaderTest) -> Dialect:
         )
 
     present = [mark for mark in _DELIMITERS if mark.encode() in text] or [","]
-    dialects = [Dialect(mark, pads_quotes=mark != " " and f'{mark} "'.encode() in top) for mark in present]
-    return max(dialects, key=score)
+    return max((_dialect(mark, top) for mark in present), key=score)
+
+
+def _delimiter_of_header(top: bytes, is_header: HeaderTest) -> Dialect:
+    """The one that parts a header into the most names. Spaces come last, since names hold them."""
+
+    def score(dialect: Dialect) -> tuple[bool, bool, int]:
+        heading = named_heading(dialect.rows(top, HEADING_LINES), is_header)
+        return bool(heading.names), dialect.delimiter != " ", heading.width
+
+    return max((_dialect(mark, top) for mark in _DELIMITERS), key=score)
+
+
+def _dialect(mark: str, top: bytes) -> Dialect:
+    return Dialect(mark, pads_quotes=mark != " " and f'{mark} "'.encode() in top)
 
 
 def _sample(text: bytes, skip: int, dialect: Dialect) -> list[list[str]]:

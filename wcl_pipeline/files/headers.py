@@ -10,6 +10,7 @@ from wcl_pipeline.files import limits
 
 # Whether these fields are the names that the reader is looking for.
 HeaderTest = Callable[[list[str]], bool]
+HEADING_LINES = 60
 _VALUE = re.compile(
     r"[-+−]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?"
     r"|\d{1,4}[-/.年]?(?:\d{1,2}|[a-z]{3})[-/.月]?\d{1,4}日?"
@@ -37,6 +38,15 @@ class Heading:
         if self.titles and not self.names:
             return [f"the first {self.titles} rows were taken for titles and not read. Remove them to confirm that."]
         return []
+
+
+def named_heading(rows: list[list[str]], is_header: HeaderTest) -> Heading:
+    """By its names alone. Of several rows that have them, the fullest: a title may be one of the names."""
+    headers = [index for index, row in enumerate(rows) if is_header(row[: limits.COLUMNS])]
+    if not headers:
+        return Heading(None, 0, max(map(len, rows), default=1), 0)
+    header = max(headers, key=lambda index: sum(map(bool, rows[index])))
+    return Heading(rows[header], header + 1, len(rows[header]), header)
 
 
 def find_heading(rows: list[list[str]], is_header: HeaderTest) -> Heading:

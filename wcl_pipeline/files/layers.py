@@ -22,12 +22,11 @@ from pyproj.exceptions import ProjError
 
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.files import json_layers
-from wcl_pipeline.files.unpacking import first_bytes, format_of, unpacked
+from wcl_pipeline.files.column_names import SHAPEFILE_NAME_LETTERS
+from wcl_pipeline.files.unpacking import GIS_FORMATS, first_bytes, format_of, unpacked
 
 Kind = Literal["points", "lines", "polygons"]
 
-GIS_FORMATS = (*json_layers.FORMATS, "gpkg", "shp", "fgb", "kml", "parquet")
-SHAPEFILE_NAME_LETTERS = 10
 _DIMENSION = {"points": 0, "lines": 1, "polygons": 2}
 _TYPE_WORDS = {"points": ("Point",), "lines": ("Line", "Curve"), "polygons": ("Polygon", "Surface")}
 _USUAL_NAMES = {

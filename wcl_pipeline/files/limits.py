@@ -14,5 +14,8 @@ UNPACKED_RATIO = 250
 UNPACKED_FREE_BYTES = 64 * 2**20
 # JSON documents and workbooks are held in memory whole.
 DOCUMENT_BYTES = 200 * 2**20
+# Of the rectangles that a workbook's sheets span. A sheet that is full to its last row may have 28 columns.
+CELLS = 30_000_000
+SHEET_BYTES = 50 * 10**6  # of a table kept by hand
 SPAN_DAYS = 3_660
 LAST_YEAR = 2200

@@ -17,6 +17,7 @@ from wcl_pipeline.errors import InputError
 
 MAX_UNPACKED_BYTES = 4 * 10**9
 MAX_ARCHIVE_FILES = 1000
+GIS_FORMATS = ("geojson", "esrijson", "topojson", "gpkg", "shp", "fgb", "kml", "parquet")
 _DAMAGED = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _MAGIC = {
     b"SQLite format 3": "gpkg",
@@ -46,12 +47,15 @@ def first_bytes(path: Path, count: int = 65536) -> bytes:
 
 def format_of(path: Path) -> str | None:
     """The name of a map's or a GIS file's format, or None."""
-    head = first_bytes(path)
+    return None if path.suffix.lower() == ".shx" else format_of_head(first_bytes(path))
+
+
+def format_of_head(head: bytes) -> str | None:
     if b"OSMHeader" in head[:32]:
         return "pbf"
     for magic, name in _MAGIC.items():
         if head.startswith(magic):
-            return None if path.suffix.lower() == ".shx" else name
+            return name
     text = head.decode("utf-16" if head[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace").lstrip()
     if text.startswith(("{", "\x1e")):
         start = text.partition('"properties"')[0]

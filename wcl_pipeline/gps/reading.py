@@ -1,10 +1,6 @@
 """Reading one file of any format as blocks of fixes, or refusing it with its name, the cause and the cure."""
 
-import csv
-import lzma
 import re
-import zipfile
-import zlib
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -14,26 +10,21 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 import numpy as np
-import pyarrow as pa
-from python_calamine import CalamineError
 
 from wcl_pipeline.config import GpsSettings
 from wcl_pipeline.errors import InputError
-from wcl_pipeline.files import archives, delimited
+from wcl_pipeline.files import archives
 from wcl_pipeline.files.decoding import first_text
 from wcl_pipeline.files.raw import BLOCK_ROWS, NotGpsError, RawBlock, RawTable
+from wcl_pipeline.files.tables import naming_faults, open_tables
 from wcl_pipeline.gps import motion
 from wcl_pipeline.gps.columns import names, rivals, values
 from wcl_pipeline.gps.columns.layout import Layout, find_layout, vehicle_in_name
 from wcl_pipeline.gps.fixes import Fixes, Reason, join, settle_repeated_hours, to_fixes
-from wcl_pipeline.gps.formats import binary, documents, gpx, gtfs
+from wcl_pipeline.gps.formats import documents, gpx, gtfs, parquet
 from wcl_pipeline.gps.vehicle_column import with_vehicle_by_motion
 
 Block = TypeVar("Block")
-DAMAGE = (
-    OSError, EOFError, UnicodeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, csv.Error, pa.ArrowException,
-    CalamineError,
-)  # fmt: skip
 
 
 @dataclass
@@ -83,7 +74,7 @@ class FileReader(Generic[Block]):
         place = self.path
         passed_over: list[tuple[str, NotGpsError]] = []
         polls = _Polls()
-        try:
+        with naming_faults(lambda: place):
             for source in archives.sources(self.path):
                 place = source.name
                 for table in self._tables(source, passed_over):
@@ -104,13 +95,6 @@ class FileReader(Generic[Block]):
             if passed_over and not self.parts:
                 place = self.path / passed_over[0][0]
                 raise passed_over[0][1]
-        except InputError as error:
-            raise type(error)(f"{place}: {error}") from None
-        except (FileNotFoundError, PermissionError) as error:
-            raise InputError(f"{place}: {error.strerror}. Check the name, and that you may read it.") from None
-        except DAMAGE as error:
-            cause = " ".join(str(error).split())[:160].rstrip(".")
-            raise InputError(f"{place}: it is damaged or cut short ({cause}). Copy or export it again.") from None
         self.warnings += [f"{name!r} in it was passed over: {error}" for name, error in passed_over]
 
     def _read_polls(self, polls: _Polls) -> Iterator[tuple[int, Block]]:
@@ -124,9 +108,7 @@ class FileReader(Generic[Block]):
         text, encoding = first_text(source.head), self.settings.encoding
         try:
             if source.head.startswith(b"PAR1"):
-                yield binary.read_parquet(source)
-            elif source.head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-                yield from binary.read_workbook(source)
+                yield parquet.read_parquet(source)
             elif gtfs.is_protobuf(source.head):
                 yield gtfs.read_protobuf(source)
             elif text.startswith("<"):
@@ -136,7 +118,7 @@ class FileReader(Generic[Block]):
             elif re.match(r"(```|//).*\s*[{\[]", text):
                 raise InputError("its first line is not JSON, though the rest seems to be. Remove that line.")
             else:
-                yield delimited.read_delimited(source, encoding, names.is_header)
+                yield from open_tables(source, encoding, names.is_header)
         except NotGpsError as error:
             passed_over.append((source.member, error))
 

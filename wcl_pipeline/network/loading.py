@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import connected_components
 
 from wcl_pipeline.config.network import NetworkSettings
 from wcl_pipeline.errors import InputError
-from wcl_pipeline.files.layers import GIS_FORMATS, find_layer, read_layer
-from wcl_pipeline.files.unpacking import format_of, unpacked
+from wcl_pipeline.files.layers import find_layer, read_layer
+from wcl_pipeline.files.unpacking import GIS_FORMATS, format_of, unpacked
 from wcl_pipeline.network.approaches import find_approaches
 from wcl_pipeline.network.formats.gis import map_of_lines
 from wcl_pipeline.network.formats.graphml import read_graphml

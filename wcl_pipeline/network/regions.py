@@ -118,6 +118,22 @@ def region_at(regions: pd.DataFrame, lon: np.ndarray, lat: np.ndarray) -> np.nda
     return np.array([*regions.region, OUTSIDE], object)[row]
 
 
+def regions_of_approaches(regions: pd.DataFrame, approaches: pd.DataFrame) -> np.ndarray:
+    names = region_at(regions, approaches.stop_lon.to_numpy(), approaches.stop_lat.to_numpy())
+    if (names == OUTSIDE).all():
+        raise InputError("regions.file: no signal of the map is in any region. Draw regions that take in the signals.")
+    return names
+
+
+def require_roads(pieces: pd.DataFrame, source: str) -> None:
+    """`pieces` are those of `cut_at_borders`."""
+    if (pieces.region == OUTSIDE).all():
+        raise InputError(
+            f"{source}: none of its regions has a road of the map in it. "
+            "Check that it is for this city, that its CRS is right, and that longitude comes before latitude."
+        )
+
+
 def cut_at_borders(network: RoadNetwork, regions: pd.DataFrame) -> pd.DataFrame:
     """`edge_id`, `from_m`, `to_m` and `region`: pieces that cover every edge exactly once."""
     edges = np.arange(len(network.length_m))

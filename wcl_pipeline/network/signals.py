@@ -12,19 +12,28 @@ from numpy.typing import ArrayLike
 from shapely.ops import substring
 
 from wcl_pipeline.errors import InputError
+from wcl_pipeline.files.column_names import LAT, LON
 from wcl_pipeline.files.sheets import read_sheet
 from wcl_pipeline.network.road_map import TRAFFIC_SIGNAL, RoadMap, count_arms, position_id
 
 SNAP_M = 30
+_UNUSED_COLUMNS = "^(status|active|enabled|inservice|removed|include|use|confirmed|checked|keep)$"
 _ON_NODE_M = 2
 _AS_NEAR = 1.5  # a point amid the nodes of a divided junction is about as near to each
 
 
-def add_listed_signals(road_map: RoadMap, path: Path) -> RoadMap:
-    sheet = read_sheet(path, {"lon", "lat"})
+def read_signals(path: Path) -> tuple[pd.DataFrame, list[str]]:
+    """`lon` and `lat` of each listed signal, and the warnings."""
+    sheet = read_sheet(path, [LON, LAT], unused=_UNUSED_COLUMNS)
     lon, lat = sheet.numbers("lon", -180, 180), sheet.numbers("lat", -90, 90)
     sheet.refuse((lon + lat).isna(), "it needs both lon and lat, in degrees. Fill them in, or remove the line.")
-    return add_signals(road_map, lon, lat, sheet.source) if len(lon) else road_map
+    return pd.DataFrame({"lon": lon, "lat": lat}), sheet.warnings
+
+
+def add_listed_signals(road_map: RoadMap, path: Path) -> RoadMap:
+    listed, warnings = read_signals(path)
+    road_map = replace(road_map, warnings=(*road_map.warnings, *warnings))
+    return add_signals(road_map, listed.lon, listed.lat, path.name) if len(listed) else road_map
 
 
 def add_signals(road_map: RoadMap, lon: ArrayLike, lat: ArrayLike, source: str) -> RoadMap:

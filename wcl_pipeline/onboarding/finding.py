@@ -13,8 +13,9 @@ from wcl_pipeline.errors import InputError
 from wcl_pipeline.files import archives, layers, unpacking
 from wcl_pipeline.files.decoding import first_text
 from wcl_pipeline.files.raw import NotGpsError
+from wcl_pipeline.files.tables import DAMAGE
 from wcl_pipeline.gps.discovery import is_output
-from wcl_pipeline.gps.reading import DAMAGE, FileReader
+from wcl_pipeline.gps.reading import FileReader
 
 _PROBED_OF_A_KIND = 4
 _PACKED = r"(\.(gz|bz2|xz))?$"

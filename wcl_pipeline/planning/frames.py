@@ -17,7 +17,7 @@ from wcl_pipeline.planning.formulation.problem import longest_lane_kwh, make_pro
 from wcl_pipeline.planning.formulation.standing_problem import as_standing
 from wcl_pipeline.planning.plan import Plan, make_plan
 from wcl_pipeline.planning.reach import REACH_COLUMNS
-from wcl_pipeline.planning.restrictions import built_sites, refuse_strangers
+from wcl_pipeline.planning.restrictions import built_sites, refuse_unknown
 from wcl_pipeline.planning.results.explanations import listing
 
 TEXT, ANY, FROM_ZERO, POSITIVE, COUNT = "text", "a number", "zero or more", "above zero", "a whole number from 1 up"
@@ -61,9 +61,9 @@ def plan_lanes(
     if regions.empty:
         raise InputError("regions has no rows. Give a row for each region, or one for the whole city.")
     listed, supply = _candidates(candidates, curves, chosen)
-    refuse_strangers(listed.region, regions.region, "candidates", "not in regions. Add a row there")
+    refuse_unknown(listed.region, regions.region, "candidates", "not in regions. Add a row there")
     forbidden = [str(entry) for entry in chosen.forbidden]
-    refuse_strangers(forbidden, listed.approach_id, "forbidden", NO_CANDIDATE)
+    refuse_unknown(forbidden, listed.approach_id, "forbidden", NO_CANDIDATE)
     existing = no_sites() if built is None else _built(built, listed, supply)
     allowed = listed[~listed.approach_id.isin({*forbidden, *existing.approach_id})]
     if chosen.lengths == "free":
@@ -120,7 +120,7 @@ def _candidates(
     _refuse(points, points.duplicated(["approach_id", "length_m"]), "curves", "a length has two rows. Keep one")
     falls = points.groupby("approach_id").energy_kwh.diff() < -1e-9
     _refuse(points, falls, "curves", "a longer lane gives less energy. Give the energy of the whole length")
-    refuse_strangers(rows.approach_id, points.approach_id, "candidates", "not in curves. Give each one a curve")
+    refuse_unknown(rows.approach_id, points.approach_id, "candidates", "not in curves. Give each one a curve")
     origins = points.drop_duplicates("approach_id").query("length_m > 0").assign(length_m=0.0, energy_kwh=0.0)
     curves = Curves(pd.concat([origins, points]))
     curve_end_m = rows.approach_id.map(points.groupby("approach_id").length_m.max())
@@ -130,7 +130,7 @@ def _candidates(
 
 def _built(given: pd.DataFrame, candidates: pd.DataFrame, curves: Curves | None) -> pd.DataFrame:
     rows = _checked(given, "built", BUILT)
-    refuse_strangers(rows.approach_id, candidates.approach_id, "built", NO_CANDIDATE)
+    refuse_unknown(rows.approach_id, candidates.approach_id, "built", NO_CANDIDATE)
     return built_sites(rows, candidates, curves or chord_curves(candidates), "built")
 
 
@@ -140,7 +140,7 @@ def _reach(given: pd.DataFrame | None, candidates: pd.DataFrame, kept: set[str])
         return pd.DataFrame(columns=list(REACH_COLUMNS)).astype(REACH_COLUMNS)
     _has_columns(given, "reach", REACH)
     rows = _checked(given[given.approach_id.notna()], "reach", REACH)
-    refuse_strangers(rows.approach_id, candidates.approach_id, "reach", NO_CANDIDATE)
+    refuse_unknown(rows.approach_id, candidates.approach_id, "reach", NO_CANDIDATE)
     twice = rows.duplicated(["intersection_id", "approach_id"])
     _refuse(rows, twice, "reach", "an intersection lists it twice. Keep the shorter distance")
     return (

@@ -6,9 +6,15 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from wcl_pipeline.errors import InputError
 from wcl_pipeline.network.graph import RoadNetwork
-from wcl_pipeline.network.regions import OUTSIDE, cut_at_borders, read_regions, region_at, whole_city
+from wcl_pipeline.network.regions import (
+    OUTSIDE,
+    cut_at_borders,
+    read_regions,
+    regions_of_approaches,
+    require_roads,
+    whole_city,
+)
 from wcl_pipeline.network.stored import load_approaches, load_network, save_network
 from wcl_pipeline.steps.files import sample_points
 from wcl_pipeline.steps.work import Work
@@ -47,11 +53,8 @@ def regions(work: Work) -> None:
     pieces = cut_at_borders(network, found)
     length_m = pieces.to_m - pieces.from_m
     outside_share = float(length_m[pieces.region == OUTSIDE].sum() / length_m.sum())
-    if settings.file and (pieces.region == OUTSIDE).all():
-        raise InputError(
-            f"{settings.file.name}: none of its regions has a road of the map in it. "
-            "Check that it is for this city, that its CRS is right, and that longitude comes before latitude."
-        )
+    if settings.file:
+        require_roads(pieces, settings.file.name)
     rows = found.assign(geometry=shapely.to_wkb(found.geometry.to_numpy()))
     work.write("regions", rows, regions=len(found), off_map=int((~found.region.isin(pieces.region)).sum()))
     work.write("edge_regions", pieces, outside_share=round(outside_share, 4))
@@ -60,10 +63,8 @@ def regions(work: Work) -> None:
 def approaches(work: Work) -> None:
     rows, found = load_approaches(work.store), work.store.read("regions")
     found["geometry"] = shapely.from_wkb(found.geometry)
-    rows.insert(2, "region", region_at(found, rows.stop_lon.to_numpy(), rows.stop_lat.to_numpy()))
+    rows.insert(2, "region", regions_of_approaches(found, rows))
     assumed, outside = int(rows.lanes_assumed.sum()), int((rows.region == OUTSIDE).sum())
-    if outside == len(rows):
-        raise InputError("regions.file: no signal of the map is in any region. Draw regions that take in the signals.")
     if assumed:
         work.warn(
             "approaches",

@@ -2,13 +2,11 @@
 
 import pandas as pd
 
-from wcl_pipeline.errors import InputError
 from wcl_pipeline.evaluation.drawing import as_png
 from wcl_pipeline.evaluation.scoring import site_energy_kwh
 from wcl_pipeline.evaluation.track_record import BUILT, by_region, in_total, month_after, promise_by_month
-from wcl_pipeline.files.csv_files import read_csv
 from wcl_pipeline.planning.curves import Curves
-from wcl_pipeline.planning.restrictions import read_built
+from wcl_pipeline.planning.restrictions import read_built, read_built_rows
 from wcl_pipeline.quality.conforming import as_table
 from wcl_pipeline.steps.work import Work
 
@@ -57,9 +55,6 @@ def _built(work: Work) -> pd.DataFrame:
     assert path is not None
     approaches = work.store.read("approaches").assign(passes_per_day=0.0)
     sites = read_built(path, approaches, Curves(work.store.read("supply_curves", work.key), "observed_kwh"))
-    try:
-        promised = read_csv(path, ["approach_id"], ["energy_kwh_per_day"]).set_index("approach_id").energy_kwh_per_day
-    except InputError:
-        promised = pd.Series()
+    promised = read_built_rows(path, approaches)[0].set_index("approach_id").energy_kwh_per_day
     sites = sites.merge(approaches[["approach_id", "street"]])
     return sites.assign(energy_kwh_per_day=sites.approach_id.map(promised).astype(float))

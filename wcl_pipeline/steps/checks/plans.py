@@ -2,7 +2,8 @@
 
 import json
 
-from wcl_pipeline.files.csv_files import read_csv
+import pandas as pd
+
 from wcl_pipeline.steps.checks.registry import REPORT_IT, SMALL_REGION, check, is_far, listed
 from wcl_pipeline.steps.work import Work
 
@@ -69,7 +70,7 @@ def results_match_the_plan(work: Work) -> str | None:
     if missing := [name for name in RESULT_FILES if not (folder / name).is_file()]:
         return f"The results lack {listed(missing)}. {REPORT_IT}"
     planned = work.store.read("deployments", work.key, ["approach_id", "cost"])
-    rows = read_csv(folder / "deployment.csv", ["approach_id"])
+    rows = pd.read_csv(folder / "deployment.csv")
     drawn = json.loads((folder / "deployment.geojson").read_bytes())["features"]
     cost = json.loads((folder / "summary.json").read_bytes())["cost"]
     work.measure(sites=len(planned), cost=cost)

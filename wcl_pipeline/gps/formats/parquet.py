@@ -1,26 +1,17 @@
-"""Parquet files and spreadsheet workbooks."""
+"""Parquet files."""
 
-import datetime
-import io
 import json
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pyproj
-import python_calamine
 
 from wcl_pipeline.errors import InputError
-from wcl_pipeline.files import limits
 from wcl_pipeline.files.archives import Source
-from wcl_pipeline.files.headers import find_heading
-from wcl_pipeline.files.raw import BLOCK_ROWS, Blocks, RawBlock, RawTable, spread, table_of_rows
-from wcl_pipeline.gps.columns.names import is_header
-
-_SHEET_ROWS = (65_536, 1_048_576)
+from wcl_pipeline.files.raw import BLOCK_ROWS, Blocks, RawBlock, RawTable, spread
 
 
 def read_parquet(source: Source) -> RawTable:
@@ -91,33 +82,3 @@ def _geoparquet_crs(metadata: bytes) -> str | None:
         return pyproj.CRS.from_user_input(crs).to_string() if crs else None
     except (ValueError, LookupError, TypeError, AttributeError, pyproj.exceptions.CRSError):
         raise InputError("its GeoParquet description is damaged. Export it again.") from None
-
-
-def read_workbook(source: Source) -> Iterator[RawTable]:
-    """A table for each sheet that has anything in it."""
-    book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(source.whole("Save its sheets as CSV.")))
-    sheets = [book.get_sheet_by_name(name) for name in book.sheet_names]
-    sheets = [sheet for sheet in sheets if sheet.height]
-    for sheet in sheets:
-        if sheet.width > limits.COLUMNS:
-            raise InputError(f"it has more than the limit of {limits.COLUMNS:,} columns. Export it with a fix a row.")
-        rows = [[_cell_text(cell) for cell in row] for row in sheet.to_python()]
-        heading = find_heading(rows[:60], is_header)
-        first_line = (sheet.start or (0, 0))[0] + heading.first_row + 1
-        table = table_of_rows("workbook", heading.names, rows[heading.first_row :], first_line)
-        table.sheet = sheet.name if len(sheets) > 1 else None
-        table.warnings += heading.warnings()
-        if len(rows) in _SHEET_ROWS:
-            table.warnings.append("a sheet is full to its last row, so later rows may be lost. Export it as CSV.")
-        yield table
-
-
-def _cell_text(cell: Any) -> str:
-    if isinstance(cell, float):
-        return str(int(cell)) if cell.is_integer() else repr(cell)
-    if type(cell) is datetime.date:
-        return f"{cell} 00:00:00"  # A sheet cannot tell midnight from a date.
-    if isinstance(cell, datetime.timedelta):
-        minutes, seconds = divmod(cell.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    return str(cell).strip()
