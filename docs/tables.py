@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from wcl_pipeline.quality.contracts import NOT_NULL, contract_of
-from wcl_pipeline.steps.catalog import Step, steps_of
+from wcl_pipeline.steps.catalog import steps_of
 from wcl_pipeline.steps.checks import CHECKS
+from wcl_pipeline.steps.declaration import Step
 
 INTRODUCTION = """\
 # Tables

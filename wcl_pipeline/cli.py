@@ -10,7 +10,7 @@ import typer
 from wcl_pipeline.commands.options import printable
 from wcl_pipeline.errors import InputError, WclError
 
-COMMANDS = ("demo", "init", "inspect", "run", "backfill", "status", "ui", "sweep", "simulate")
+COMMANDS = ("demo", "init", "inspect", "run", "backfill", "status", "prune", "ui", "sweep", "simulate")
 _INTERRUPTED = 130
 
 

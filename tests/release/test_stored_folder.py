@@ -6,7 +6,7 @@ from pathlib import Path
 import dagster as dg
 import pytest
 
-from tests.operations.small import partitions
+from tests.small import partitions
 from tests.studies import Study
 
 

@@ -1,5 +1,6 @@
 """Shards on a real Dask scheduler and workers, on loopback."""
 
+import errno
 import socket
 import subprocess
 import sys
@@ -13,6 +14,9 @@ import pytest
 from benchmarks.fleets import DAY, read_study, write_day
 from tests.studies import Study, wcl
 from wcl_pipeline.bundled import PACKAGE
+from wcl_pipeline.compute.cluster import map_on_cluster
+from wcl_pipeline.config import ClusterSettings
+from wcl_pipeline.errors import SetupError
 from wcl_pipeline.steps.catalog import steps_of
 
 pytestmark = pytest.mark.slow
@@ -99,3 +103,29 @@ def test_a_scheduler_that_does_not_answer_or_has_no_workers_is_named(sample, tmp
         idle = wcl(*arguments)
     assert idle.returncode == 2
     assert "has no workers" in " ".join(idle.stderr.split())
+
+
+def test_a_shards_own_timeout_ends_the_step_and_a_lost_scheduler_is_named(address):
+    def time_out(task, shared):
+        raise OSError(errno.ETIMEDOUT, "timed out")
+
+    def linger(task, shared):
+        time.sleep(300)
+
+    settings = ClusterSettings(address=address, timeout_s=5)
+    with (
+        scheduler_at(address) as scheduler,
+        dask("worker", address, "--nthreads", "1", "--no-nanny"),
+        distributed.Client(address, timeout=120, set_as_default=False) as client,
+        ThreadPoolExecutor(1) as thread,
+    ):
+        client.wait_for_workers(1, timeout=120)
+        with pytest.raises(TimeoutError, match="timed out"):
+            list(map_on_cluster(time_out, [0], None, settings))
+        stopped = thread.submit(list, map_on_cluster(linger, [0], None, settings))
+        while not any("linger" in key for keys in client.processing().values() for key in keys):
+            assert not stopped.done(), stopped.result()
+            time.sleep(0.05)
+        scheduler.kill()
+        with pytest.raises(SetupError, match=r"cluster\.address: the scheduler at .* was lost"):
+            stopped.result(timeout=300)

@@ -45,7 +45,7 @@ def open_study(path: Path, output: Path | None = None, overrides: Sequence[str] 
     path = path / "wcl.toml" if path.is_dir() else path
     config = load_config(path, overrides or ())
     store = Store((output or path.parent / "wcl_output").expanduser().absolute())
-    store.check_format()
+    store.format()
     return Study(path.absolute(), tuple(overrides or ()), config, store)
 
 

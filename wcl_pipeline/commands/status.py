@@ -1,4 +1,4 @@
-"""`wcl status`: which days and months are current, stale, failed or missing."""
+"""`wcl status`: which days and months are current, stale, failed, missing, archived or pruned."""
 
 import json
 from collections import Counter
@@ -19,7 +19,7 @@ def status(
     overrides: Overrides = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print a JSON list, with every table's version.")] = False,
 ) -> None:
-    """List the days and months that are current, stale, failed or missing, with their versions."""
+    """List the days and months that are current, stale, failed, missing, archived or pruned, with their versions."""
     from wcl_pipeline.engine.states import states
     from wcl_pipeline.storage.store import is_day
 

@@ -6,10 +6,11 @@ import threading
 import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 from wcl_pipeline.config.study import ClusterSettings
-from wcl_pipeline.errors import InputError, WclError
+from wcl_pipeline.errors import SetupError, WclError
 
 _KEPT = 4  # shared values that stay on the cluster: the map's index outlives the small ones of each day
 
@@ -51,11 +52,11 @@ def _connect(settings: ClusterSettings) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("cluster.address is set, but Dask is not installed. Install the extra `cluster`.") from None
+        raise SetupError("cluster.address is set, but Dask is not installed. Install the extra `cluster`.") from None
     try:
         return Client(settings.address, timeout=settings.timeout_s, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(
+        raise SetupError(
             f"cluster.address: no Dask scheduler answered at {settings.address} ({error}). "
             "Start one with `dask scheduler`, or remove the setting to run on this machine."
         ) from None
@@ -63,24 +64,31 @@ def _connect(settings: ClusterSettings) -> Any:
 
 def _result(client: Any, future: Any, settings: ClusterSettings) -> Any:
     """Wait for as long as the cluster has a worker."""
-    from distributed import KilledWorker
+    from distributed import KilledWorker, wait
 
-    while True:
-        try:
-            return future.result(timeout=settings.timeout_s)
-        except TimeoutError:
-            if not client.nthreads():
-                raise InputError(
+    try:
+        while not future.done():
+            with suppress(TimeoutError):
+                wait(future, timeout=settings.timeout_s)
+            if not future.done() and not client.nthreads():
+                raise SetupError(
                     f"cluster.address: the scheduler at {settings.address} has no workers. "
                     f"Start some with `dask worker {settings.address}`."
-                ) from None
-        except FileNotFoundError as error:
-            raise InputError(
-                f"cluster.address: a worker cannot open a file ({error}). "
-                "Put the inputs and the output on storage that every machine sees under the same paths."
-            ) from None
-        except KilledWorker:
-            raise WclError("Several workers died on one shard. Give each worker thread 1 GB of memory.") from None
+                )
+        if not future.cancelled():
+            return future.result()
+    except FileNotFoundError as error:
+        raise SetupError(
+            f"cluster.address: a worker cannot open a file ({error}). "
+            "Put the inputs and the output on storage that every machine sees under the same paths."
+        ) from None
+    except KilledWorker:
+        raise WclError("Several workers died on one shard. Give each worker thread 1 GB of memory.") from None
+    except Exception:
+        if future.status == "error" or (client.status == "running" and not future.cancelled()):
+            raise
+    _sessions.pop(str(settings.address), None)
+    raise SetupError(f"cluster.address: the scheduler at {settings.address} was lost. Start it, and run again.")
 
 
 def _keep(kept: dict[str, Any], name: str, make: Callable[[], Any]) -> Any:

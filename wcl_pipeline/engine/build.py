@@ -1,4 +1,4 @@
-"""Making one partition of one step: write aside, check, then publish, or note why not."""
+"""Bringing one partition of one step up to date: write aside, check, then publish, or note why not."""
 
 import errno
 import time
@@ -9,90 +9,142 @@ from typing import Any
 
 import pyarrow.parquet as pq
 
-from wcl_pipeline.config import Config
 from wcl_pipeline.engine.checking import Verdict, run_checks
+from wcl_pipeline.engine.due import with_dependants
 from wcl_pipeline.engine.outdated import forget_withdrawn, withdraw
-from wcl_pipeline.engine.versions import Versions, checks_version
-from wcl_pipeline.errors import InputError, WclError
-from wcl_pipeline.steps.catalog import GATE, Step, steps_of
+from wcl_pipeline.engine.versions import Versions
+from wcl_pipeline.errors import InputError, SetupError, WclError
+from wcl_pipeline.quality.contracts import contract_of
+from wcl_pipeline.steps.catalog import GATE, RESULTS
+from wcl_pipeline.steps.declaration import Step
 from wcl_pipeline.steps.work import Work
-from wcl_pipeline.storage.fingerprints import digest, file_digest
-from wcl_pipeline.storage.store import Failure, Store
+from wcl_pipeline.storage.failures import Failure, read_failures, write_failures
+from wcl_pipeline.storage.fingerprints import chosen_settings, digest, file_digest
+from wcl_pipeline.storage.migrations import add_missing_columns
+from wcl_pipeline.storage.queries import queries_run
+from wcl_pipeline.storage.store import Store
 
 _FULL = ("No space left", "disk is full", "Disk quota exceeded", "File too large")
 
 
 class DiskFullError(WclError):
-    """It ends the run: going on would plan a month without the days that did not fit."""
+    """It ends the run: nothing else would fit either."""
 
 
 @dataclass
 class Built:
-    verdicts: list[Verdict] = field(default_factory=list)
+    """`verdicts` are those of a result that was refused. A published partition's are in its record."""
+
+    step: Step
+    key: str | None
+    is_new: bool = False
     failure: Failure | None = None
-    records: dict[str, dict[str, Any]] = field(default_factory=dict)
-    folders: dict[str, Path] = field(default_factory=dict)
+    verdicts: list[Verdict] = field(default_factory=list)
 
 
-def build(config: Config, store: Store, step: Step, key: str | None) -> Built:
-    """The caller holds the lock and has brought the step's inputs up to date."""
-    version = Versions(config, store).version(step, key)
+def build(versions: Versions, step: Step, key: str | None, force: bool = False) -> Built:
+    """Does no more than is needed. The caller holds the lock, and has brought the step's inputs up to date."""
+    store, noted = versions.store, read_failures(versions.store, key)
+    others = [failure for failure in noted if failure.step != step.name]
+    must_make = not versions.is_made(step, key) or (force and not versions.is_frozen(step, key))
     try:
-        built = _make(config, store, step, key, version)
+        if must_make:
+            built = _make(versions, step, key)
+        elif not versions.is_checked(step, key):
+            built = _check_again(versions, step, key)
+        else:
+            built = Built(step, key)
     except Exception as error:
         raise_if_disk_is_full(error, store)
-        built = Built(failure=_failure_from(error, step, key, version))
-    if built.failure:
-        _set_aside(store, step, built.failure)
+        built = Built(step, key, failure=_failure_from(error, step, key, versions.version(step, key)))
+    if built.failure and built.failure.is_lasting and must_make:
+        _set_aside(versions, step, built.failure)
+    if built.failure or others != noted:
+        write_failures(store, key, [*others, *filter(None, [built.failure])])
     return built
 
 
-def _make(config: Config, store: Store, step: Step, key: str | None, version: str) -> Built:
+def _make(versions: Versions, step: Step, key: str | None) -> Built:
+    config, store = versions.config, versions.store
+    common: dict[str, Any] = {"version": versions.version(step, key), "basis": versions.basis(step, key)}
     with store.staging() as staging:
-        started = time.perf_counter()
-        versions = Versions(config, store)
-        work = Work(config, store, key, staging, versions.earlier_months(step, str(key)))
-        work.calendar = versions.calendar(str(key)) if step is GATE else {}
-        step.function()(work)
-        seconds = time.perf_counter() - started
+        work, started = _work(versions, step, key, staging), time.perf_counter()
+        with queries_run() as queries:
+            step.function(pruned=key in versions.pruned)(work)
+        common |= {"seconds": round(time.perf_counter() - started, 3), "queries": queries}
         verdicts = run_checks(step, work)
-        if refusals := [verdict for verdict in verdicts if verdict.problem and verdict.blocking]:
-            message = " ".join(str(verdict.problem) for verdict in refusals)
-            bad_input = all(verdict.blames_input for verdict in refusals)
-            return Built(verdicts, Failure(step.name, key, version, message, bad_input, checks_version()))
-        common = {"version": version, "seconds": round(seconds, 3)}
-        records = {table: common | _record(work, step, table, verdicts, version) for table in step.tables}
+        if refusal := _refusal(versions, step, key, verdicts):
+            return refusal
+        common |= {"checked": versions.checks(step), "settings": chosen_settings(config, step.settings)}
+        records = {table: common | _record(work, step, table, verdicts, common) for table in step.tables}
         for table, record in records.items():
             store.publish(work.out(table), table, key, record)
-    if (failure := store.failure(key)) and failure.step == step.name:
-        store.clear_failure(key)
-    if step.name == "report":
+    if step is RESULTS:
         forget_withdrawn(store, str(key))
-    # As they were stored, which makes every figure a plain value.
-    stored = {table: store.record(table, key) or {} for table in step.tables}
-    return Built(verdicts, None, stored, {table: store.folder(table, key) for table in step.tables})
+    return Built(step, key, is_new=True)
 
 
-def _record(work: Work, step: Step, table: str, verdicts: list[Verdict], version: str) -> dict[str, Any]:
-    parts = sorted(work.out(table).glob("*.parquet"))
-    own = [verdict for verdict in verdicts if verdict.table == table]
-    record = {
-        "rows": sum(pq.read_metadata(part).num_rows for part in parts),
+def _check_again(versions: Versions, step: Step, key: str | None) -> Built:
+    """After a check has changed. What it refuses stays where it is, and no later step takes it."""
+    store, verdicts = versions.store, []
+    records = {table: record for table in step.tables if (record := store.record(table, key))}
+    if versions.is_frozen(step, key):
+        for contract in filter(None, map(contract_of, records)):
+            add_missing_columns(store.folder(contract.table, key), contract.arrow_types)
+    else:
+        with store.staging() as staging:
+            for table in records:
+                (staging / table).symlink_to(store.folder(table, key), target_is_directory=True)
+            work = _work(versions, step, key, staging)
+            work.figures = {table: record["figures"] for table, record in records.items()}
+            verdicts = run_checks(step, work)
+        if refusal := _refusal(versions, step, key, verdicts):
+            return refusal
+    for table, record in records.items():
+        earlier = [check["problem"] for check in record["checks"]]
+        found = _findings(table, [text for text in record["warnings"] if text not in earlier], verdicts)
+        store.write_record(table, key, record | (found if verdicts else {}) | {"checked": versions.checks(step)})
+    return Built(step, key, is_new=True)
+
+
+def _work(versions: Versions, step: Step, key: str | None, staging: Path) -> Work:
+    calendar = versions.calendar(str(key)) if step is GATE else {}
+    return Work(versions.config, versions.store, key, staging, versions.earlier_months(step, key), calendar)
+
+
+def _refusal(versions: Versions, step: Step, key: str | None, verdicts: list[Verdict]) -> Built | None:
+    if not (refusals := [verdict for verdict in verdicts if verdict.problem and verdict.blocking]):
+        return None
+    message = " ".join(str(verdict.problem) for verdict in refusals)
+    bad_input = all(verdict.blames_input for verdict in refusals)
+    version, checks = versions.version(step, key), versions.checks(step)
+    failure = Failure(step.name, key, version, message, bad_input, checks, is_lasting=True)
+    return Built(step, key, failure=failure, verdicts=verdicts)
+
+
+def _record(work: Work, step: Step, table: str, verdicts: list[Verdict], common: dict[str, Any]) -> dict[str, Any]:
+    folder = work.out(table)
+    made_from = [] if step.by_content else [common["version"], common["queries"]]
+    files = [path for path in sorted(folder.rglob("*")) if path.is_file() and (step.by_content or not step.repeatable)]
+    return {
+        "content": digest(made_from, [file_digest(path) for path in files]),
+        "rows": sum(pq.read_metadata(part).num_rows for part in folder.glob("*.parquet")),
         "figures": work.figures.get(table, {}),
-        "warnings": [*work.warnings.get(table, []), *(verdict.problem for verdict in own if verdict.problem)],
-        "checks": [asdict(verdict) for verdict in own],
+        **_findings(table, work.warnings.get(table, []), verdicts),
     }
-    if step.by_content:
-        record["content"] = digest([file_digest(part) for part in sorted(work.out(table).rglob("*")) if part.is_file()])
-    elif not step.repeatable:
-        # A search that meets its time limit may end elsewhere the next time, from the same inputs.
-        record["content"] = digest(version, [file_digest(part) for part in parts])
-    return record
+
+
+def _findings(table: str, warnings: list[str], verdicts: list[Verdict]) -> dict[str, Any]:
+    own = [verdict for verdict in verdicts if verdict.table == table]
+    problems = [verdict.problem for verdict in own if verdict.problem]
+    return {"warnings": [*warnings, *problems], "checks": [asdict(verdict) for verdict in own]}
 
 
 def _failure_from(error: Exception, step: Step, key: str | None, version: str) -> Failure:
     if isinstance(error, WclError):
-        return Failure(step.name, key, version, str(error), bad_input=isinstance(error, InputError))
+        bad_input = isinstance(error, InputError)
+        is_lasting = bad_input and not isinstance(error, SetupError)
+        return Failure(step.name, key, version, str(error), bad_input, is_lasting=is_lasting)
     message = (
         f"{step.name} stopped with {type(error).__name__}: {str(error).rstrip('.')}. Run again; if it stops again, "
         f"report it with the traceback in failures/{key or 'inputs'}.json."
@@ -100,16 +152,14 @@ def _failure_from(error: Exception, step: Step, key: str | None, version: str) -
     return Failure(step.name, key, version, message, traceback="".join(traceback.format_exception(error)))
 
 
-def _set_aside(store: Store, step: Step, failure: Failure) -> None:
-    """Nothing older may stand in for what failed. The inputs stay, outdated, since they are costly to read again."""
-    if step.grain == "monthly":
-        withdraw(store, str(failure.key), f"The month could not be planned again. {failure.message}")
-    if step.grain != "once":
-        steps = steps_of(step.grain)
-        for later in reversed(steps[steps.index(step) :]):
-            for table in later.tables:
-                store.remove(table, failure.key)
-    store.note_failure(failure)
+def _set_aside(versions: Versions, step: Step, failure: Failure) -> None:
+    """Nothing older may stand in for what bad data refused. The inputs stay, as does what could not be made again."""
+    lost = with_dependants(step, versions.config)
+    if RESULTS in lost:
+        withdraw(versions.store, str(failure.key), f"The month could not be planned again. {failure.message}")
+    if step.grain != "once" and failure.key not in versions.pruned:
+        for table in (table for later in reversed(lost) for table in later.tables):
+            versions.store.remove(table, failure.key)
 
 
 def raise_if_disk_is_full(error: BaseException, store: Store) -> None:

@@ -4,22 +4,49 @@ import html
 import json
 import re
 import shutil
+from collections.abc import Iterable
 
-from wcl_pipeline.storage.store import RECORD, Store, write_whole
+from wcl_pipeline.engine.versions import Versions
+from wcl_pipeline.steps.catalog import RESULTS, STEPS
+from wcl_pipeline.steps.listing import read_listing
+from wcl_pipeline.storage.failures import write_failures
+from wcl_pipeline.storage.store import Store, write_whole
 
 NOTICE = "OUTDATED.txt"
 CHANGED = "The data, the settings or the program changed after this plan was made. Run `wcl run` to make it again."
 
 
+def mark_stale(versions: Versions, months: Iterable[str] | None = None) -> None:
+    for month in versions.store.keys(RESULTS.name) if months is None else months:
+        if not versions.is_current(RESULTS, month):
+            mark(versions.store, month)
+
+
+def remove_what_has_no_data(versions: Versions) -> bool:
+    """Delete the days and months that a correction left without rows, and say whether there were any."""
+    store = versions.store
+    kept = {key for day in read_listing(store).days for key in (day, day[:7])}
+    tables = [table for step in reversed(STEPS) if step.grain != "once" for table in step.tables]
+    gone = [(table, key) for table in tables for key in store.keys(table) if key not in kept]
+    for table, key in gone:
+        if table == RESULTS.name:
+            withdraw(store, key, "The month's GPS files have gone.")
+        else:
+            store.remove(table, key)
+    for key in set(store.failed_keys()) - kept:
+        write_failures(store, key, [])
+    return bool(gone)
+
+
 def mark(store: Store, month: str, why: str = CHANGED) -> None:
     """Say so beside the month's results, in their summary and at the top of their page."""
-    folder = store.folder("report", month)
-    record = store.record("report", month)
+    folder = store.folder(RESULTS.name, month)
+    record = store.record(RESULTS.name, month)
     if record is None:
         return
     notice = f"This plan is outdated. {why}"
     if record["version"] is not None:
-        write_whole(folder / RECORD, json.dumps({**record, "version": None}, indent=1))
+        store.write_record(RESULTS.name, month, record | {"version": None})
     elif (folder / NOTICE).exists() and why == CHANGED:
         return
     if (summary_path := folder / "summary.json").exists():
@@ -39,12 +66,12 @@ def _with_banner(page: str, notice: str) -> str:
 
 def withdraw(store: Store, month: str, why: str) -> None:
     """Move the results of a month that has no plan any more to `outdated/`."""
-    if store.record("report", month) is None:
+    if store.record(RESULTS.name, month) is None:
         return
     mark(store, month, why)
     forget_withdrawn(store, month)
     (store.root / "outdated").mkdir(exist_ok=True)
-    store.folder("report", month).rename(store.root / "outdated" / month)
+    store.folder(RESULTS.name, month).rename(store.root / "outdated" / month)
 
 
 def forget_withdrawn(store: Store, month: str) -> None:

@@ -96,6 +96,6 @@ def _rehearse(config: Config, aside: Rehearsal, month: str) -> None:
     months = [*(one for one in earlier if one < month and aside.record("month_days", one)), month]
     for one, step in product(months, steps_to_a_plan(config)):
         versions = Versions(config, aside)
-        if not versions.is_current(step, one):
+        if not versions.is_made(step, one):
             past = step.past.window(config, one, months) if step.past else []
             aside.run(step, config, one, past, versions.version(step, one))

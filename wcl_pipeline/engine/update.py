@@ -1,31 +1,37 @@
-"""Bringing a study up to date: the inputs, then the days, then the months. Nothing here needs Dagster."""
+"""Bringing a study up to date: the inputs, then the days, then the months. A runner does what is due."""
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
 from wcl_pipeline.config import Config
 from wcl_pipeline.engine import outdated
-from wcl_pipeline.engine.arrivals import input_signature, note_seen, touched_months
+from wcl_pipeline.engine.arrivals import note_passed_over, watched_months
 from wcl_pipeline.engine.build import Built, build, raise_if_disk_is_full
-from wcl_pipeline.engine.versions import Versions, checks_version
+from wcl_pipeline.engine.checking import refuse_misplaced_suites
+from wcl_pipeline.engine.due import can_start, due, needed_months, without_dependants
+from wcl_pipeline.engine.versions import Versions
 from wcl_pipeline.errors import InputError, WclError
-from wcl_pipeline.steps.catalog import PRODUCER, STEPS, Step, grain_of, steps_until
+from wcl_pipeline.steps.catalog import PRODUCER, RESULTS, grain_of, steps_of, steps_until
+from wcl_pipeline.steps.declaration import Step
+from wcl_pipeline.steps.listing import read_listing
+from wcl_pipeline.storage.failures import Failure, write_failures
 from wcl_pipeline.storage.fingerprints import chosen_settings, paths_in
 from wcl_pipeline.storage.locks import hold
-from wcl_pipeline.storage.store import Failure, Store
-from wcl_pipeline.storage.warehouse import refresh_warehouse
+from wcl_pipeline.storage.migrations import migrate
+from wcl_pipeline.storage.store import Store
+from wcl_pipeline.storage.warehouse import is_behind, refresh_warehouse
 
-Task = tuple[str | None, list[Step]]
+_OUTAGES_IN_A_ROW = 3  # Then the other days would only fail in the same way, each after its own wait.
 
 
 @dataclass(frozen=True)
 class Request:
     """`months` is the first and the last month wanted; without it, every month that has data is.
 
-    `day` narrows the days to one. `only_touched` narrows the months to those with a plan or with changed rows.
+    `day` narrows the days to one. `only_touched` narrows the months to those that the sensor looks after.
     """
 
     months: tuple[str, str] | None = None
@@ -35,12 +41,25 @@ class Request:
     only_touched: bool = False
 
 
+@dataclass(frozen=True)
+class Task:
+    """Some steps of one day or month, or of the inputs."""
+
+    key: str | None
+    steps: list[Step]
+    force: bool = False
+
+
 @dataclass
 class Outcome:
     months: list[str] = field(default_factory=list)
     built: list[tuple[str, str | None]] = field(default_factory=list)
     failures: list[Failure] = field(default_factory=list)
-    file_errors: list[str] = field(default_factory=list)
+    file_errors: Sequence[str] = ()
+
+    def add(self, other: "Outcome") -> None:
+        self.built += other.built
+        self.failures += other.failures
 
     def raise_problems(self) -> None:
         """Bad input only if nothing else went wrong."""
@@ -49,8 +68,11 @@ class Outcome:
             by_message.setdefault(failure.message, []).extend([failure.key] if failure.key else [])
         lines = [f"{', '.join(keys)}: {message}" if keys else message for message, keys in by_message.items()]
         if problems := [*self.file_errors, *lines]:
-            error = InputError if all(failure.bad_input for failure in self.failures) else WclError
-            raise error("\n".join(problems))
+            kind = InputError if all(failure.bad_input for failure in self.failures) else WclError
+            error = kind("\n".join(problems))
+            for trace in [failure.traceback for failure in self.failures if failure.traceback][:1]:
+                error.add_note(trace)
+            raise error
 
 
 class Runner:
@@ -61,19 +83,30 @@ class Runner:
         self.store = store
         self.on_step: Callable[[Step], None] = lambda step: None
 
-    def build(self, step: Step, key: str | None) -> Built:
+    def finish(self, task: Task) -> Outcome:
+        """A failure stops only the steps that depend on the one that failed."""
+        outcome = Outcome()
+        while task.steps:
+            done = self.run(task)
+            outcome.built += [(built.step.name, task.key) for built in done if built.is_new]
+            outcome.failures += [built.failure for built in done if built.failure]
+            left = [step for step in task.steps if step not in [built.step for built in done]]
+            failed = [built.step for built in done if built.failure]
+            task = replace(task, steps=without_dependants(left, failed, self.config))
+        return outcome
+
+    def run(self, task: Task) -> list[Built]:
+        """Runs the first step, and as many of the others as suits, up to a failure."""
+        return [self.build(task.steps[0], task)]
+
+    def build(self, step: Step, task: Task) -> Built:
         self.on_step(step)
-        return build(self.config, self.store, step, key)
+        return build(
+            Versions(self.config, self.store, inputs_are_read=task.key is not None), step, task.key, task.force
+        )
 
-    def run(self, key: str | None, steps: list[Step]) -> Failure | None:
-        for step in steps:
-            if failure := self.build(step, key).failure:
-                return failure
-        return None
-
-    def run_days(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Failure | None]]:
-        for task in tasks:
-            yield task, self.run(*task)
+    def finish_days(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Outcome]]:
+        return ((task, self.finish(task)) for task in tasks)
 
 
 class Progress:
@@ -89,14 +122,15 @@ class Progress:
 def update(config: Config, output: Path, month: str | None = None, until: str | None = None) -> Store:
     """Bring one month, or all, up to date as far as the table `until`. Raises if anything failed."""
     store = Store(Path(output).absolute())
-    outcome = Update(Runner(config, store), Request((month, month) if month else None, until)).run()
-    try:
-        outcome.raise_problems()
-    except WclError as error:
-        for failure in [failure for failure in outcome.failures if failure.traceback][:1]:
-            error.add_note(str(failure.traceback))
-        raise
+    Update(Runner(config, store), Request((month, month) if month else None, until)).run().raise_problems()
     return store
+
+
+def prepare(config: Config, store: Store) -> None:
+    """What every writer does first."""
+    refuse_misplaced_suites(config)
+    store.create()
+    migrate(store)
 
 
 class Update:
@@ -112,8 +146,8 @@ class Update:
         self.outcome = Outcome()
 
     def run(self) -> Outcome:
-        self.store.create()
         try:
+            prepare(self.config, self.store)
             with hold(self.store, None, self.progress.tell):
                 killed = any((self.store.root / ".staging").glob("*"))
                 self.store.clear_staging()
@@ -125,89 +159,89 @@ class Update:
 
     def _run_stages(self, killed: bool) -> None:
         self._refuse_own_results_as_input()
-        files = input_signature(self.config)
-        inputs_are_read = self._finish(None, "Inputs")
-        removed = inputs_are_read and remove_what_has_no_data(self._versions())
-        mark_outdated(self._versions())
+        self._finish(Versions(self.config, self.store), None)
+        inputs_are_read = not self.outcome.failures and steps_of("once")[-1] in self.wanted
+        versions = Versions(self.config, self.store, inputs_are_read)
+        removed = inputs_are_read and outdated.remove_what_has_no_data(versions)
+        outdated.mark_stale(versions)
         try:
             if inputs_are_read and self.wanted[-1].grain != "once":
                 self._run_days_and_months()
-                mark_outdated(self._versions())
+                outdated.mark_stale(self._versions())
         finally:
-            if self.outcome.built or self.outcome.failures or removed or killed or self._warehouse_is_behind():
+            if self.outcome.built or self.outcome.failures or removed or killed or is_behind(self.store):
                 refresh_warehouse(self.store)
-        note_seen(self._versions(), files, self.outcome.months if self.wanted == STEPS else [])
+        if inputs_are_read:
+            note_passed_over(self._versions(), self.outcome.months)
 
     def _run_days_and_months(self) -> None:
         versions = self._versions()
-        self.outcome.file_errors = versions.file_errors
+        self.outcome.file_errors = read_listing(self.store).errors
         self.outcome.months = self._chosen_months(versions)
-        days = [day for month in self.outcome.months for day in versions.days_of(month)]
-        days = [day for day in days if self.request.day in (None, day)]
-        tasks: list[Task] = [(day, steps) for day in days if (steps := self._to_do(versions, day))]
-        if tasks:
-            self.progress.show("Days", 0, len(tasks))
-        for done, (task, failure) in enumerate(self.runner.run_days(tasks), start=1):
-            self._note(task, failure)
-            self.progress.show("Days", done, len(tasks), str(task[0]))
-        for month in self.outcome.months:
-            self._finish(month, month)
-        self._compare_next_month_again()
+        months = self.outcome.months
+        if any(step.past for step in self.wanted):
+            months = sorted({*months, *(earlier for month in months for earlier in needed_months(versions, month))})
+        days = [day for month in months for day in versions.days_of(month) if self.request.day in (None, day)]
+        self._finish_days([task for day in days if (task := self._task(versions, day)).steps])
+        for month in months:
+            self._finish_month(month)
+        for month in self.store.keys(RESULTS.name):
+            if months and month > months[-1] and self._only_the_past_has_changed(month):
+                self._finish_month(month)
         excluded = {str(day) for day in self.config.demand.exclude_days}
         self.outcome.failures = [failure for failure in self.outcome.failures if failure.key not in excluded]
 
-    def _compare_next_month_again(self) -> None:
-        """A later plan that is sound should not stand as outdated only because its list of changes is."""
-        last = max(self.outcome.months, default="")
-        later = next((month for month in self.store.keys("report") if month > last), None)
-        if later and not self.request.force and self._versions().is_current(PRODUCER["plan_evaluation"], later):
-            self._finish(later, later)
+    def _finish_days(self, tasks: list[Task]) -> None:
+        if tasks:
+            self.progress.show("Days", 0, len(tasks))
+        outages = 0
+        for done, (task, outcome) in enumerate(self.runner.finish_days(tasks), start=1):
+            self.outcome.add(outcome)
+            self.progress.show("Days", done, len(tasks), str(task.key))
+            outages = outages + 1 if any(f.bad_input and not f.is_lasting for f in outcome.failures) else 0
+            if outages == _OUTAGES_IN_A_ROW:
+                break
 
-    def _finish(self, key: str | None, stage: str) -> bool:
-        """Run what is pending, looking again after each step that may turn out to have changed nothing."""
-        done: list[Step] = []
-        while steps := [step for step in self._to_do(self._versions(), key) if step not in done]:
-            self.runner.on_step = partial(self._show_step, stage, [*done, *steps])
-            batch = steps[: next((i + 1 for i, step in enumerate(steps) if step.by_content), None)]
-            failure = self.runner.run(key, batch)
+    def _finish_month(self, month: str) -> None:
+        """A month waits for a day, or an earlier month, that an outage stopped."""
+        versions = self._versions()
+        if can_start(versions, month):
+            self._finish(versions, month)
+
+    def _finish(self, versions: Versions, key: str | None) -> None:
+        if steps := (task := self._task(versions, key)).steps:
+            self.runner.on_step = partial(self._show_step, key or "Inputs", steps)
+            self.outcome.add(self.runner.finish(task))
             self.runner.on_step = lambda step: None
-            self._note((key, batch), failure)
-            if failure:
-                return False
-            done += batch
-        if done:
-            self.progress.show(stage, len(done), len(done))
-        return not any(failure.key == key for failure in self.outcome.failures)
+            self.progress.show(key or "Inputs", len(steps), len(steps))
 
     def _show_step(self, stage: str, steps: list[Step], step: Step) -> None:
         self.progress.show(stage, steps.index(step), len(steps), step.name)
 
-    def _to_do(self, versions: Versions, key: str | None) -> list[Step]:
-        steps = [step for step in self.wanted if step.grain == grain_of(key)]
-        if self.request.force:
-            return steps
-        failure = versions.failure(key)
-        if failure and failure.checks == checks_version() and PRODUCER[failure.step] in steps:
-            self.outcome.failures.append(failure)
-            return []
-        if failure is None:
-            self.store.clear_failure(key)
-        retried = failure.step if failure else None
-        return [step for step in steps if step.name == retried or not versions.is_current(step, key)]
+    def _task(self, versions: Versions, key: str | None) -> Task:
+        if self.request.force and (key is None or self._is_wanted(key[:7])):
+            return Task(key, [step for step in self.wanted if step.grain == grain_of(key)], force=True)
+        refused = [failure for failure in versions.failures(key) if failure.checks]
+        self.outcome.failures += [failure for failure in refused if PRODUCER[failure.step] in self.wanted]
+        if not versions.failures(key):
+            write_failures(self.store, key, [])
+        return Task(key, [step for step in due(versions, key, retry_bad_input=True) if step in self.wanted])
 
-    def _note(self, task: Task, failure: Failure | None) -> None:
-        key, steps = task
-        finished = steps[: steps.index(PRODUCER[failure.step])] if failure else steps
-        self.outcome.built += [(step.name, key) for step in finished]
-        self.outcome.failures += [failure] if failure else []
+    def _only_the_past_has_changed(self, month: str) -> bool:
+        """A later plan that is sound should not stand as outdated only because it is compared with these months."""
+        versions = self._versions()
+        return RESULTS in self.wanted and all(
+            (versions.record(step.name, month) or {}).get("basis") == versions.basis(step, month)
+            for step in steps_of("monthly")
+        )
 
     def _is_wanted(self, month: str) -> bool:
         return self.request.months is None or self.request.months[0] <= month <= self.request.months[1]
 
     def _chosen_months(self, versions: Versions) -> list[str]:
+        watched = watched_months(versions) if self.request.only_touched else versions.months
         if chosen := [month for month in versions.months if self._is_wanted(month)]:
-            touched = {*touched_months(versions), *self.store.keys("report")}
-            return [month for month in chosen if month in touched or not self.request.only_touched]
+            return [month for month in chosen if month in watched]
         if versions.months and self.request.months:
             asked = " to ".join(dict.fromkeys(self.request.months))
             cause = (
@@ -215,10 +249,10 @@ class Update:
             )
         else:
             cause = "The GPS files have no row with a usable time. See how they are read with `wcl inspect`."
-        raise InputError("\n".join([*versions.file_errors, cause]))
+        raise InputError("\n".join([*self.outcome.file_errors, cause]))
 
     def _refuse_own_results_as_input(self) -> None:
-        for name, value in chosen_settings(self.config, PRODUCER["report"].settings).items():
+        for name, value in chosen_settings(self.config, RESULTS.settings).items():
             for path in paths_in(value):
                 folder = path.resolve().parent
                 if folder.parent == (self.store.root / "results").resolve() and self._is_wanted(folder.name):
@@ -227,31 +261,5 @@ class Update:
                         "Copy it out of the output folder, and name the copy."
                     )
 
-    def _warehouse_is_behind(self) -> bool:
-        """After a run that ended early, or a move of the folder: the views hold its path."""
-        warehouse = self.store.root / "warehouse.duckdb"
-        return not warehouse.exists() or warehouse.stat().st_ctime_ns < self.store.root.stat().st_ctime_ns
-
     def _versions(self) -> Versions:
-        return Versions(self.config, self.store)
-
-
-def remove_what_has_no_data(versions: Versions) -> bool:
-    """Delete the days and months whose files have gone, and say whether there were any."""
-    store, kept = versions.store, {*versions.day_inputs, *versions.months}
-    tables = [table for step in reversed(STEPS) if step.grain != "once" for table in step.tables]
-    gone = [(table, key) for table in tables for key in store.keys(table) if key not in kept]
-    for table, key in gone:
-        if table == "report":
-            outdated.withdraw(store, key, "The month's GPS files have gone.")
-        else:
-            store.remove(table, key)
-    for key in set(store.failed_keys()) - kept:
-        store.clear_failure(key)
-    return bool(gone)
-
-
-def mark_outdated(versions: Versions) -> None:
-    for month in versions.store.keys("report"):
-        if not versions.is_current(PRODUCER["report"], month):
-            outdated.mark(versions.store, month)
+        return Versions(self.config, self.store, inputs_are_read=True)

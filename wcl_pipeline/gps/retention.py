@@ -8,9 +8,9 @@ from collections.abc import Collection, Mapping
 import pandas as pd
 
 from wcl_pipeline.gps.days import MARGIN_MARK
+from wcl_pipeline.storage.blanking import BLANK
 
 READ, ARCHIVED, PRUNED = "read", "archived", "pruned"
-NO_NAME = "(not kept)"
 
 
 def carry_over(
@@ -24,11 +24,11 @@ def carry_over(
     before = before[before.day.isin(list(made))]
     # Without an earlier manifest there is only the tables' word for what a day held.
     unlisted = pd.DataFrame({"day": sorted(set(made) - set(before.day))}, dtype="str")
-    unlisted = unlisted.assign(file=NO_NAME, status=READ, rows=unlisted.day.map(made), rejected=0, fingerprint="")
+    unlisted = unlisted.assign(file=BLANK, status=READ, rows=unlisted.day.map(made), rejected=0, fingerprint="")
     before = pd.concat([before, unlisted]) if len(unlisted) else before
     before, now = (rows[~rows.day.isin(list(forgotten))] for rows in (before, now))
     sums = before[before.day.isin(list(pruned))].groupby("day", as_index=False)
-    nameless = sums.agg({"rows": "sum", "rejected": "sum", "fingerprint": "first"}).assign(file=NO_NAME, status=PRUNED)
+    nameless = sums.agg({"rows": "sum", "rejected": "sum", "fingerprint": "first"}).assign(file=BLANK, status=PRUNED)
     archived = before[before.day.isin(list(_archived_days(before, now, pruned)))].assign(status=ARCHIVED)
     live = _with_lost_margins(now[~now.day.isin([*archived.day, *pruned])], before, [*archived.day, *pruned])
     return pd.concat([nameless, archived, live]).reindex(columns=now.columns).astype(now.dtypes)

@@ -1,46 +1,34 @@
-"""Running unattended: the job that brings a study up to date, its monthly schedule, and the sensor on its files."""
+"""Running unattended: the sensor on a study's files, its monthly schedule, and the job that does as `wcl run` does."""
 
-import json
-import time
-from dataclasses import asdict, dataclass
 from datetime import timedelta
 
 import dagster as dg
 from pydantic import Field
 
-from wcl_pipeline.engine.arrivals import input_signature, last_change_s, last_seen, touched_months
+from wcl_pipeline.engine.due import due
+from wcl_pipeline.engine.states import previewed
 from wcl_pipeline.engine.update import Request
 from wcl_pipeline.engine.versions import Versions
 from wcl_pipeline.errors import WclError
-from wcl_pipeline.orchestration.instance import follow_data, has_runs_under_way, unreported
+from wcl_pipeline.orchestration.assets import STUDY_TAG
 from wcl_pipeline.orchestration.launched import run_update
+from wcl_pipeline.orchestration.lineage import calendars
+from wcl_pipeline.orchestration.sensing import UPDATE_JOB, UPDATE_OP, Sensing
 from wcl_pipeline.orchestration.source import Source
-from wcl_pipeline.storage.fingerprints import digest, file_digest
-from wcl_pipeline.storage.locks import is_free
 
-_ATTEMPTS = 2  # A second makes up for a killed run; more would only repeat a failure.
-_EVENTS_A_TICK = 500
+_BYTES_IN_A_TICK = 50 * 10**6  # More could not be parsed before Dagster ends the tick. The run then finds out.
 
 
 class Months(dg.Config):
     month: str | None = Field(None, description="As in 2015-04. If unset, every month that has data.")
-    only_touched: bool = Field(False, description="Only the months whose files changed, and those that have a plan.")
+    only_touched: bool = Field(False, description="Only the months whose files changed, and those that were begun.")
 
 
-@dataclass
-class Watch:
-    """The sensor's cursor. `state` is the files and settings as last found, which they have been `since` then."""
+def automation(source: Source, versions: Versions, asset_jobs: list) -> dg.Definitions:
+    """`asset_jobs` are those of the inputs, the days and the months."""
+    settings = versions.config.schedule
 
-    state: str
-    since: float
-    settings: str
-    attempts: int = 0
-
-
-def automation(source: Source) -> dg.Definitions:
-    config = source.config()
-
-    @dg.op(description="Reads the inputs, matches the days and plans the months, as `wcl run` does.")
+    @dg.op(name=source.named(UPDATE_OP), description="Reads the inputs, matches the days and plans the months.")
     def bring_up_to_date(context: dg.OpExecutionContext, config: Months) -> None:
         months = (config.month, config.month) if config.month else None
         try:
@@ -48,58 +36,41 @@ def automation(source: Source) -> dg.Definitions:
         except WclError as error:
             raise dg.Failure(str(error)) from None
 
-    @dg.job(description="Brings the study up to date, and redoes nothing that is current.")
+    @dg.job(
+        name=source.named(UPDATE_JOB),
+        description="Brings the study up to date in one run, and redoes nothing that is current.",
+        executor_def=dg.in_process_executor,
+        run_tags={STUDY_TAG: source.name or ""},
+    )
     def update_study() -> None:
         bring_up_to_date()
 
     @dg.schedule(
-        job=update_study,
-        cron_schedule=f"0 {config.schedule.hour} {config.schedule.day} * *",
-        execution_timezone=config.timezone,
+        name=source.named("monthly_plan"),
+        job=asset_jobs[-1],
+        cron_schedule=f"0 {settings.hour} {settings.day} * *",
+        execution_timezone=versions.config.timezone,
         default_status=dg.DefaultScheduleStatus.RUNNING,
-        description="Brings the previous month up to date, days first.",
+        description="Plans the previous month, after bringing its days up to date.",
     )
-    def monthly_plan(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
+    def monthly_plan(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         month = f"{context.scheduled_execution_time.date().replace(day=1) - timedelta(days=1):%Y-%m}"
-        return _request(Months(month=month, only_touched=False), month=month)
+        with previewed(source.config(), source.store, most_bytes=_BYTES_IN_A_TICK) as (now, is_listed):
+            if is_listed and not now.has_data(month):
+                return dg.SkipReason(f"The GPS files have no rows in {month}.")
+            if is_listed and not due(now, month):
+                causes = " ".join(failure.message for failure in now.failures(month))
+                return dg.SkipReason(f"{month} cannot be planned. {causes}" if causes else f"{month} is up to date.")
+        return dg.RunRequest(partition_key=month, tags={"month": month})
 
     @dg.sensor(
-        job=update_study,
-        minimum_interval_seconds=config.schedule.poll_s,
+        name=source.named("changed_files"),
+        jobs=[*asset_jobs, update_study],
+        minimum_interval_seconds=settings.poll_s,
         default_status=dg.DefaultSensorStatus.RUNNING,
-        description="Redoes what new, changed and removed files touch, once they have stopped changing.",
+        description="Asks for the inputs, days and months that are due, once the files have stopped changing.",
     )
     def changed_files(context: dg.SensorEvaluationContext) -> dg.SensorResult:
-        return look_at_files(source, context.instance, context.cursor)
+        return Sensing(source, context.instance, context.cursor, calendars(versions)).tick()
 
     return dg.Definitions(jobs=[update_study], schedules=[monthly_plan], sensors=[changed_files])
-
-
-def _request(months: Months, **tags: str) -> dg.RunRequest:
-    return dg.RunRequest(run_config=dg.RunConfig({"bring_up_to_date": months}), tags=tags)
-
-
-def look_at_files(source: Source, instance: dg.DagsterInstance, cursor: str | None) -> dg.SensorResult:
-    source.store.create()
-    if has_runs_under_way(instance) or not is_free(source.store):
-        return dg.SensorResult(skip_reason="A run is under way.", cursor=cursor)
-    versions = Versions(source.config(), source.store)
-    follow_data(instance, versions)
-    events = unreported(instance, source.store, _EVENTS_A_TICK)
-
-    files, settings, touched = input_signature(versions.config), file_digest(source.path), touched_months(versions)
-    state = digest(files, settings, touched)
-    watch = Watch(**json.loads(cursor)) if cursor else Watch(state, last_change_s(versions.config), settings)
-    if watch.state != state:
-        watch = Watch(state, time.time(), watch.settings)
-    seen = last_seen(source.store)
-    if seen and seen.files == files and watch.settings == settings and not touched:
-        reason, watch.attempts = "Nothing has changed.", 0
-    elif time.time() - watch.since < versions.config.schedule.settle_s:
-        reason = "The files have changed. Waiting in case one is still being copied."
-    elif watch.attempts >= _ATTEMPTS:
-        reason = "Runs on these files have failed. See them under Runs."
-    else:
-        reason, watch.settings, watch.attempts = None, settings, watch.attempts + 1
-    requests = [] if reason else [_request(Months(month=None, only_touched=True))]
-    return dg.SensorResult(requests, reason, json.dumps(asdict(watch)), asset_events=events)

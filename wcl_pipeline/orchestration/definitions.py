@@ -1,22 +1,15 @@
 """What `wcl ui` and `dagster dev` load: the study that `WCL_CONFIG` names, or the sample."""
 
-from functools import partial
-
 import dagster as dg
 
-from wcl_pipeline.orchestration.assets import asset_jobs, assets, console_at
-from wcl_pipeline.orchestration.automation import automation
-from wcl_pipeline.orchestration.launched import build_on_request
 from wcl_pipeline.orchestration.source import Source
+from wcl_pipeline.orchestration.study import definitions_of
 
-_source = Source.from_environment()
-
+# This code location is the study's alone, so it may also choose how runs from the lineage page execute and log.
 defs = dg.Definitions.merge(
+    definitions_of(Source.from_environment()),
     dg.Definitions(
-        assets=assets(_source.config(), partial(build_on_request, _source)),
-        jobs=list(asset_jobs().values()),
         executor=dg.in_process_executor,
-        loggers=console_at("INFO"),
+        loggers={"console": dg.colored_console_logger.configured({"log_level": "INFO"})},
     ),
-    automation(_source),
 )

@@ -1,24 +1,23 @@
-"""A step that was launched from the UI. Nobody holds the folder for it, and what it reads may be out of date."""
-
-from pathlib import Path
+"""A step that Dagster launched. Nobody holds the folder for it, and what it reads may be out of date."""
 
 import dagster as dg
 from filelock import FileLock
 
 from wcl_pipeline.engine import outdated
-from wcl_pipeline.engine.arrivals import note_touched
 from wcl_pipeline.engine.build import Built, build
-from wcl_pipeline.engine.update import Outcome, Progress, Request, Update
+from wcl_pipeline.engine.update import Outcome, Progress, Request, Runner, Update, prepare
 from wcl_pipeline.engine.versions import Versions
 from wcl_pipeline.errors import WclError
-from wcl_pipeline.orchestration.instance import follow_data
-from wcl_pipeline.orchestration.runner import DagsterRunner
+from wcl_pipeline.orchestration.reporting import observe_days, observe_files, report_partitions
 from wcl_pipeline.orchestration.source import Source
-from wcl_pipeline.steps.catalog import PRODUCER, STEPS, Step
+from wcl_pipeline.steps.catalog import STEPS, steps_of
+from wcl_pipeline.steps.declaration import Step
 from wcl_pipeline.storage.locks import hold
 from wcl_pipeline.storage.warehouse import refresh_warehouse
 
 Context = dg.AssetExecutionContext | dg.OpExecutionContext
+FORCE_TAG = "wcl/force"
+_CATCH_UPS = 3
 
 
 class LoggedProgress(Progress):
@@ -33,48 +32,58 @@ class LoggedProgress(Progress):
 
 
 def run_update(source: Source, context: Context, request: Request) -> Outcome:
-    """What `wcl run` does, from inside a run. Each day and month is a run of its own."""
-    runner = DagsterRunner(source.config(), source.store, home=Path(context.instance.root_directory))
-    return Update(runner, request, LoggedProgress(context)).run()
+    """What `wcl run` does, within this run, so that cancelling the run stops it."""
+    config = source.config()
+    outcome = Update(Runner(config, source.store), request, LoggedProgress(context)).run()
+    versions = Versions(config, source.store)
+    observe_files(context.instance, source, versions, steps_of("once"))
+    report_partitions(context.instance, source, versions, list(dict.fromkeys(key for _, key in outcome.built)))
+    return outcome
 
 
-def build_on_request(source: Source, context: dg.AssetExecutionContext, step: Step, key: str | None) -> Built:
+def build_launched(source: Source, context: dg.AssetExecutionContext, step: Step, key: str | None) -> Built | None:
     try:
-        source.store.create()
-        if built := _build_if_ready(source, context, step, key):
-            return built
-        months = (key[:7], key[:7]) if key else None
-        before = STEPS[STEPS.index(step) - 1].name
-        outcome = run_update(source, context, Request(months, before, day=key if step.grain == "daily" else None))
-        if built := _build_if_ready(source, context, step, key):
-            return built
-        outcome.raise_problems()
+        config = source.config()
+        prepare(config, source.store)
+        with hold(source.store, key, context.log.info):
+            versions = Versions(config, source.store)
+            if key and not versions.has_data(key) and not versions.pending(None):
+                return None
+            if is_ready := versions.is_ready(step, key):
+                is_news = observe_files(context.instance, source, versions, [step])
+                is_news |= observe_days(context.instance, source, versions, [key] if key in versions.days else [])
+                if not is_news:
+                    return _build(source, versions, step, key, context.has_tag(FORCE_TAG))
+        if not is_ready:
+            _catch_up(source, context, step, key)
     except WclError as error:
         raise dg.Failure(str(error)) from None
-    raise dg.Failure(f"{key}: the GPS files have no rows for it, or changed just now. Add its files, and run again.")
+    # Dagster notes what a step reads as the step starts, so it must start again to note what came in between.
+    raise dg.RetryRequested(max_retries=_CATCH_UPS)
 
 
-def _build_if_ready(source: Source, context: dg.AssetExecutionContext, step: Step, key: str | None) -> Built | None:
-    config, store = source.config(), source.store
-    with hold(store, key, context.log.info):
-        versions = Versions(config, store)
-        if not versions.is_ready(step, key) or key not in (None, *versions.day_inputs, *versions.months):
-            return None
-        is_new_table = not store.folder(step.name).exists()
-        built = build(config, store, step, key)
-        with FileLock(store.root / ".locks" / "shared_files.lock"):
-            if is_new_table:
-                refresh_warehouse(store)
-            if built.failure and step.grain == "daily" and "dagster/backfill" in context.run.tags:
-                # Dagster drops the months of a backfill when one of its days fails.
-                note_touched(store, str(key)[:7])
-            _show_effects(context.instance, Versions(config, store), step, key)
+def _catch_up(source: Source, context: dg.AssetExecutionContext, step: Step, key: str | None) -> None:
+    context.log.info(f"What {step.name} reads is brought up to date first. The step then starts again.")
+    last = STEPS[STEPS.index(step) - 1] if key is None else steps_of("once")[-1]
+    outcome = run_update(source, context, Request(until=last.name))
+    if key and not outcome.failures:
+        if not Versions(source.config(), source.store, inputs_are_read=True).has_data(key):
+            return
+        day, before = key if step.grain == "daily" else None, STEPS[STEPS.index(step) - 1].name
+        outcome = run_update(source, context, Request((key[:7], key[:7]), before, day=day))
+    if not Versions(source.config(), source.store).is_ready(step, key):
+        outcome.raise_problems()
+
+
+def _build(source: Source, versions: Versions, step: Step, key: str | None, force: bool) -> Built:
+    store, is_new_table = source.store, not source.store.folder(step.name).exists()
+    built = build(versions, step, key, force)
+    with FileLock(store.root / ".locks" / "shared_files.lock"):
+        after = Versions(versions.config, store, inputs_are_read=key is not None)
+        inputs_are_read = key is None and not after.pending(None)
+        removed = inputs_are_read and outdated.remove_what_has_no_data(after)
+        if inputs_are_read or built.failure or (key and built.is_new):
+            outdated.mark_stale(after, None if key is None else [key[:7]])
+        if is_new_table or removed or built.failure:
+            refresh_warehouse(store)
     return built
-
-
-def _show_effects(instance: dg.DagsterInstance, versions: Versions, step: Step, key: str | None) -> None:
-    if step.name == "gps_files":
-        follow_data(instance, versions)
-    for month in versions.store.keys("report"):
-        if (key is None or key.startswith(month)) and not versions.is_current(PRODUCER["report"], month):
-            outdated.mark(versions.store, month)

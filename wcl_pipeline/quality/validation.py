@@ -1,27 +1,29 @@
-"""Holding Parquet files to their contract.
+"""Holding Parquet files to a suite.
 
-Great Expectations validates a small table whole. Of a big one it validates a sample, and one SQL scan counts the
-breaches of the same rules in every row.
+Great Expectations validates a small table whole. Of a big one, SQL counts the breaches of the commonest rules in every
+row, and Great Expectations takes the others: on a sample if they judge row by row and the table is very big.
 """
 
 import os
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from wcl_pipeline.config import Resources
-from wcl_pipeline.quality import contracts
-from wcl_pipeline.quality.contracts import Contract, Rule
-from wcl_pipeline.storage.queries import connect, literal_path
+from wcl_pipeline.errors import SetupError
+from wcl_pipeline.quality.contracts import EXISTS, Contract, Rule
+from wcl_pipeline.quality.counting import can_count, count_breaches
 
-SAMPLE_ROWS = 2_000
-_SAMPLED_FILES = 4
+SMALL_ROWS = 2_000
+SAMPLE_ROWS = 200_000
 _TYPES = {
     "text": (pa.types.is_string, pa.types.is_large_string, pa.types.is_string_view),
     "integer": (pa.types.is_integer,),
@@ -32,19 +34,46 @@ _TYPES = {
 }
 
 
-def breaches(contract: Contract, files: Sequence[Path], resources: Resources) -> list[str]:
-    """Each way in which the files break the contract."""
-    if not files:
-        return ["it has no Parquet file"]
+@dataclass(frozen=True)
+class Findings:
+    """`remark` says so if any rule saw only a sample."""
+
+    breaches: list[str]
+    is_critical: bool
+    numbers: dict[str, float]
+    remark: str | None = None
+
+
+def validate(contract: Contract, files: Sequence[Path], resources: Resources) -> Findings:
     footers = [pq.read_metadata(path) for path in files]
-    if wrong := sorted({fault for footer in footers for fault in _schema_faults(contract, footer)}):
-        return wrong
     rows = sum(footer.num_rows for footer in footers)
-    filled = [path for path, footer in zip(files, footers, strict=True) if footer.num_rows] or files[:1]
-    counts = expectation_failures(contract, _sample(contract, filled, rows))
-    if rows > SAMPLE_ROWS:
-        counts |= exact_failures(contract, filled, resources)
-    return [f"{rule}, which fails in {count:,} of {rows:,} rows" for rule, count in counts.items()]
+    faults = sorted({fault for footer in footers for fault in _schema_faults(contract, footer)})
+    if faults or not files:
+        return Findings(faults or ["it has no Parquet file"], True, {"rows": rows, "broken_rules": len(faults)})
+    files = [path for path, footer in zip(files, footers, strict=True) if footer.num_rows] or files[:1]
+    schema, typed = pq.read_schema(files[0]), [[column.name] for column in contract.columns]
+    rules = [rule for rule in contract.rules if rule.kind != EXISTS or rule.columns not in typed]
+    counted = [rule for rule in rules if rows > SMALL_ROWS and can_count(rule, schema)]
+    sampled = [rule for rule in rules if rows > SAMPLE_ROWS and rule not in counted and _suits_a_sample(rule, contract)]
+    whole = [rule for rule in rules if rule not in counted and rule not in sampled]
+
+    found = [(rule, count, rows) for rule, count in count_breaches(counted, files, resources)]
+    seen = rows
+    for some, most in ((whole, rows), (sampled, SAMPLE_ROWS)):
+        if some:
+            frame = _read(files, _columns_for(some, schema), every=-(-rows // max(most, 1)) or 1)
+            found += [(rule, count, len(frame)) for rule, count in expectation_failures(some, frame, contract)]
+            seen = len(frame)
+    remark = (
+        f"Only a sample of {seen:,} of {rows:,} rows was held to: {'; '.join(map(str, sampled))}." if sampled else None
+    )
+    breaches = [
+        f"{rule}, which fails in {count:,} of {of:,} {'rows' if of == rows else 'sampled rows'}"
+        for rule, count, of in found
+    ]
+    numbers = {"rows": rows, "rows_seen": seen, "rules": len(rules), "broken_rules": len(found)}
+    numbers["failing_rows"] = sum(count for _, count, _ in found)
+    return Findings(breaches, any(rule.severity == "critical" for rule, *_ in found), dict(numbers), remark)
 
 
 def _schema_faults(contract: Contract, footer: pq.FileMetaData) -> list[str]:
@@ -62,78 +91,68 @@ def _schema_faults(contract: Contract, footer: pq.FileMetaData) -> list[str]:
     return faults
 
 
-def _sample(contract: Contract, files: Sequence[Path], rows: int) -> pd.DataFrame:
-    names = [column.name for column in contract.columns]
-    if rows <= SAMPLE_ROWS:
-        parts = [pq.ParquetFile(path).read(names) for path in files]
-    else:
-        spread = files[:: -(-len(files) // _SAMPLED_FILES)]
-        parts = [next(pq.ParquetFile(path).iter_batches(SAMPLE_ROWS // len(spread), columns=names)) for path in spread]
-    return pd.concat([part.to_pandas() for part in parts], ignore_index=True)
+def _suits_a_sample(rule: Rule, contract: Contract) -> bool:
+    """A sum or a count of distinct values would come out wrong on one."""
+    kinds = _library().expectations.expectation
+
+    by_row = (kinds.ColumnMapExpectation, kinds.ColumnPairMapExpectation, kinds.MulticolumnMapExpectation)
+    return isinstance(_expectation(rule, contract), by_row) or rule.kind.startswith(("expect_table_column", EXISTS))
 
 
-def expectation_failures(contract: Contract, rows: pd.DataFrame) -> dict[str, int]:
+def _columns_for(rules: Sequence[Rule], schema: pa.Schema) -> list[str]:
+    if any(not rule.columns or rule.kind == EXISTS or rule.arguments.get("row_condition") for rule in rules):
+        return schema.names
+    return [name for name in schema.names if any(name in rule.columns for rule in rules)] or schema.names[:1]
+
+
+def _read(files: Sequence[Path], columns: list[str], every: int) -> pd.DataFrame:
+    parts = (pq.ParquetFile(path).read(columns) for path in files)
+    chosen = (part if every == 1 else part.take(np.arange(0, len(part), every)) for part in parts)
+    return pd.concat([part.to_pandas() for part in chosen], ignore_index=True)
+
+
+def expectation_failures(rules: Sequence[Rule], rows: pd.DataFrame, contract: Contract) -> list[tuple[Rule, int]]:
     """The rules that Great Expectations finds broken, each with the number of rows that break it."""
-    batch = _batches().get_batch({"dataframe": rows})
+    batch, suite = _batches().get_batch({"dataframe": rows}), _suite(contract, tuple(map(contract.rules.index, rules)))
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of its own use of pandas
-        outcome = batch.validate(_suite(contract), result_format="BOOLEAN_ONLY")
+        outcome = batch.validate(suite, result_format="BOOLEAN_ONLY")
         if not outcome.success:  # Counting costs a third more, so it waits for a failure.
-            outcome = batch.validate(_suite(contract), result_format="BASIC")
-    failed = [(found.expectation_config, found.result) for found in outcome.results if not found.success]
-    return {str(Rule(asked.type, asked.kwargs)): result.get("unexpected_count", len(rows)) for asked, result in failed}
+            outcome = batch.validate(suite, result_format="BASIC")
+    failed = []
+    for found in (found for found in outcome.results if not found.success):
+        rule = contract.rules[found.expectation_config.meta["rule"]]
+        if lacking := [name for name in rule.columns if name not in rows and rule.kind != EXISTS]:
+            raise SetupError(f"{contract.path}: {contract.table} has no column {lacking[0]}. Correct the suite.")
+        failed.append((rule, found.result.get("unexpected_count", len(rows))))
+    return failed
 
 
 @cache
 def _batches() -> Any:
-    os.environ["GX_ANALYTICS_ENABLED"] = "false"
-    import great_expectations as gx  # It takes seconds, which a run with nothing to do should not wait for.
-
-    context = gx.get_context(mode="ephemeral")
-    context.variables.progress_bars = {"globally": False}  # type: ignore[assignment]
+    context = _library().get_context(mode="ephemeral")
+    context.variables.progress_bars = {"globally": False}
     return (
         context.data_sources.add_pandas("wcl").add_dataframe_asset("table").add_batch_definition_whole_dataframe("all")
     )
 
 
 @cache
-def _suite(contract: Contract) -> Any:
-    import great_expectations as gx
-
-    # The files' schemas have already shown that the columns exist.
-    expectations = [dict(entry) for entry in contract.suite["expectations"] if entry["type"] != contracts.EXISTS]
-    return gx.ExpectationSuite(contract.table, expectations)
+def _suite(contract: Contract, places: tuple[int, ...]) -> Any:
+    return _library().ExpectationSuite(contract.table, [_expectation(contract.rules[i], contract) for i in places])
 
 
-def exact_failures(contract: Contract, files: Sequence[Path], resources: Resources) -> dict[str, int]:
-    """As `expectation_failures`, over every row of the files. A repeated key counts for its repeats only."""
-    numbers = {column.name for column in contract.columns if column.type == "number"}
-    rules = [rule for rule in contract.rules if rule.kind != contracts.EXISTS]
-    counters = [_counter(rule, numbers) for rule in rules]
-    with connect(resources) as connection:
-        paths = [literal_path(path) for path in files]
-        connection.read_parquet(paths, hive_partitioning=False, union_by_name=True).create_view("checked")
-        profile = connection.execute(f"SELECT {', '.join(counters)} FROM checked").fetchall()[0]
-    return {str(rule): count for rule, count in zip(rules, profile, strict=True) if count}
+def _expectation(rule: Rule, contract: Contract) -> Any:
+    library = _library()
+    entry = {"type": rule.kind, "kwargs": dict(rule.arguments), "meta": {"rule": contract.rules.index(rule)}}
+    try:
+        return library.ExpectationSuite(contract.table, [entry]).expectations[0]
+    except (library.exceptions.GreatExpectationsError, ValueError, TypeError) as error:
+        cause = " ".join(str(error).split())
+        raise SetupError(f"{contract.path}: Great Expectations refuses {rule.kind} ({cause}). Correct it.") from None
 
 
-def _counter(rule: Rule, numbers: set[str]) -> str:
-    """SQL that counts a rule's breaches. As in pandas, NaN is null."""
-    names = [f"nullif(\"{name}\", 'NaN'::DOUBLE)" if name in numbers else f'"{name}"' for name in rule.columns]
-    if rule.kind in (contracts.UNIQUE, contracts.UNIQUE_TOGETHER):
-        key = names[0] if len(names) == 1 else f"({', '.join(names)})"
-        return f"count({key}) - count(DISTINCT {key})"
-    if rule.kind == contracts.ROW_COUNT:
-        return f"CASE WHEN {_outside('count(*)', rule)} THEN count(*) ELSE 0 END"
-    allowed = ", ".join("'" + str(value).replace("'", "''") + "'" for value in rule.arguments.get("value_set", []))
-    breach = {
-        contracts.NOT_NULL: f"{names[0]} IS NULL",
-        contracts.BETWEEN: _outside(names[0], rule),
-        contracts.IN_SET: f"{names[0]} NOT IN ({allowed})",
-        contracts.ORDERED: f"{names[0]} {'<' if rule.arguments.get('or_equal') else '<='} {names[-1]}",
-    }[rule.kind]
-    return f"count_if({breach})"
+def _library() -> Any:
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    import great_expectations  # It takes seconds, which a run with nothing to do should not wait for.
 
-
-def _outside(value: str, rule: Rule) -> str:
-    bounds = (("<", rule.arguments.get("min_value")), (">", rule.arguments.get("max_value")))
-    return " OR ".join(f"{value} {side} {bound}" for side, bound in bounds if bound is not None)
+    return great_expectations

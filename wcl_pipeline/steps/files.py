@@ -13,7 +13,7 @@ from filelock import FileLock
 
 from wcl_pipeline.config import Config
 from wcl_pipeline.errors import InputError, SetupError
-from wcl_pipeline.gps.columns.dates import day_text
+from wcl_pipeline.gps.columns.dates import day_number, day_text
 from wcl_pipeline.gps.discovery import folders_exist, short_name
 from wcl_pipeline.steps.listing import TABLE, gps_paths
 from wcl_pipeline.steps.work import Work
@@ -47,6 +47,8 @@ def gps_files(work: Work) -> None:
     if _all_were_deleted(work):
         work.warn(TABLE, "No file matches gps.files, so only archived days count.")
         _write_manifest(work, _manifest([]), files=0, unreadable=0)
+        with _lock(root):
+            cache.remove_others(root, ())
         return
     paths = collection.find_files(config.gps)
     with _lock(root):
@@ -65,6 +67,8 @@ def gps_files(work: Work) -> None:
     manifest = _write_index(found, config, work.out(TABLE) / "index")
     sample[sample.gap_s <= 120].drop(columns="gap_s").to_parquet(work.out(TABLE) / "index" / "sample.pq", index=False)
     _write_manifest(work, manifest, files=len(paths), unreadable=len(errors))
+    if read_pruned(work.store).all_days & set(manifest.day):
+        drop_parsed(work.store, work.out(TABLE) / "index", keep_needed=True)
 
 
 def _all_were_deleted(work: Work) -> bool:
@@ -131,6 +135,19 @@ def restore(file: ParsedFile, store: Store, config: Config) -> Path:
     if not (root / file.key).is_dir():
         raise SetupError(f"{file.path}: it changed after it was listed. Run again, with --force if this persists.")
     return root / file.key
+
+
+def drop_parsed(store: Store, index: Path, keep_needed: bool) -> None:
+    """Remove the parsed copies of the files that have rows on pruned days, or only of those that no other day needs."""
+    from wcl_pipeline.gps import cache
+
+    files = json.loads((index / "files.json").read_bytes()) if (index / "files.json").exists() else []
+    gone, days = read_pruned(store).all_days, {path.stem: np.load(path) for path in index.glob("*.npy")}
+    own = {day: set(rows["file"][rows["home"] == day_number(date.fromisoformat(day))]) for day, rows in days.items()}
+    doomed = set().union(*(found for day, found in own.items() if day in gone))
+    doomed -= set().union(*(found for day, found in own.items() if keep_needed and day not in gone))
+    with _lock(root := cache_root(store)):
+        cache.remove_others(root, {file["key"] for place, file in enumerate(files) if place not in doomed})
 
 
 def _lock(root: Path) -> FileLock:

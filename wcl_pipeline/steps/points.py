@@ -9,10 +9,11 @@ import numpy as np
 
 from wcl_pipeline.compute.shards import map_shards, write_part
 from wcl_pipeline.gps.cleaning import clean, split_into_shards, what_was_mended
-from wcl_pipeline.gps.columns.dates import day_number
+from wcl_pipeline.gps.columns.dates import day_number, day_text
 from wcl_pipeline.gps.fixes import Reason
 from wcl_pipeline.steps import files
 from wcl_pipeline.steps.work import Work
+from wcl_pipeline.storage.pruned import read_pruned
 
 _BYTES_A_SHARD = 300 * 10**6
 
@@ -29,6 +30,8 @@ class _Day:
 def gps_points(work: Work) -> None:
     config, number = work.config, day_number(date.fromisoformat(str(work.key)))
     segments, parsed = files.day_segments(work.store, str(work.key)), files.parsed_files(work.store)
+    if day_text(number - 1) in read_pruned(work.store).all_days:
+        segments = segments[segments["home"] >= number]
     used = np.unique(segments["file"]).tolist()
     day = _Day(
         number,

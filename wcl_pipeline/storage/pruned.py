@@ -15,6 +15,10 @@ class Pruned:
     forgotten: frozenset[str] = frozenset()
     """They keep nothing, and their rows in any raw file are passed over."""
 
+    @property
+    def all_days(self) -> frozenset[str]:
+        return self.days | self.forgotten
+
 
 def read_pruned(store: Store) -> Pruned:
     noted = read_json(store.root / _FILE) or {}

@@ -8,7 +8,7 @@ import tempfile
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,29 +16,11 @@ import pandas as pd
 
 from wcl_pipeline.errors import InputError, WclError
 
-FORMAT = 1
+FORMAT = 2
 MARKER = "wcl_output.json"
 RECORD = "_partition.json"
+RESULTS = "report"  # The one table that is a folder of files for people, under results/.
 _REPLACED = ("tables", "results", "parsed", "outdated", "failures")
-
-
-@dataclass(frozen=True)
-class Failure:
-    """Why a day, a month or the inputs could not be finished.
-
-    `checks` is the version of the checks if one of them refused the result: trying again is then futile.
-    """
-
-    step: str
-    key: str | None
-    version: str
-    message: str
-    bad_input: bool = False
-    checks: str | None = None
-    traceback: str | None = None
-
-    def __str__(self) -> str:
-        return f"{self.key}: {self.message}" if self.key else self.message
 
 
 @dataclass(frozen=True)
@@ -48,14 +30,14 @@ class Store:
     root: Path
 
     def folder(self, table: str, key: str | None = None) -> Path:
-        if table == "report":
+        if table == RESULTS:
             return self.root / "results" / str(key)
         base = self.root / "tables" / table
         return base if key is None else base / f"{'day' if is_day(key) else 'month'}={key}"
 
     def keys(self, table: str) -> list[str]:
         """The days or months that a partitioned table holds."""
-        base = self.root / "results" if table == "report" else self.folder(table)
+        base = self.root / "results" if table == RESULTS else self.folder(table)
         return sorted(path.parent.name.rpartition("=")[2] for path in base.glob(f"*[0-9][0-9]-[0-9][0-9]/{RECORD}"))
 
     def files(self, table: str, keys: Iterable[str | None] = (None,)) -> list[Path]:
@@ -68,7 +50,11 @@ class Store:
         """What was noted when the partition was made (`version`, `rows`, `figures`, `warnings`, `checks`)."""
         return read_json(self.folder(table, key) / RECORD)
 
-    def check_format(self) -> None:
+    def write_record(self, table: str, key: str | None, record: dict[str, Any]) -> None:
+        write_whole(self.folder(table, key) / RECORD, json.dumps(record, indent=1))
+
+    def format(self) -> int:
+        """The folder's format. One that this release cannot read is refused."""
         path = self.root / MARKER
         found = (read_json(path) or {}).get("format") if path.exists() else FORMAT
         if not isinstance(found, int):
@@ -78,10 +64,14 @@ class Store:
                 f"{self.root}: this folder is in format {found}, and this release reads format {FORMAT}. "
                 "Upgrade wcl-pipeline, or choose another --output."
             )
+        return found
+
+    def write_marker(self) -> None:
+        write_whole(self.root / MARKER, json.dumps({"format": FORMAT}))
 
     def create(self) -> None:
         """Make the folder if it is new, and refuse one that a later release or anyone else wrote."""
-        self.check_format()
+        self.format()
         try:
             self.root.mkdir(parents=True, exist_ok=True)
             taken = [name for name in _REPLACED if any((self.root / name).glob("*"))]
@@ -91,7 +81,7 @@ class Store:
                         f"{self.root}: this is not an output folder of wcl, and a run would replace what is in its "
                         f"{taken[0]}/. Choose another --output."
                     )
-                write_whole(self.root / MARKER, json.dumps({"format": FORMAT}))
+                self.write_marker()
             if not os.access(self.root, os.W_OK):
                 raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
         except OSError as error:
@@ -127,19 +117,8 @@ class Store:
             with self.staging() as aside:
                 self.folder(table, key).rename(aside / table)
 
-    def failure(self, key: str | None) -> Failure | None:
-        noted = read_json(self.failure_path(key))
-        return Failure(**noted) if noted else None
-
     def failed_keys(self) -> list[str]:
         return sorted(path.stem for path in (self.root / "failures").glob("[0-9]*.json"))
-
-    def note_failure(self, failure: Failure) -> None:
-        self.failure_path(failure.key).parent.mkdir(exist_ok=True)
-        write_whole(self.failure_path(failure.key), json.dumps(asdict(failure), indent=1))
-
-    def clear_failure(self, key: str | None) -> None:
-        self.failure_path(key).unlink(missing_ok=True)
 
     def failure_path(self, key: str | None) -> Path:
         return self.root / "failures" / f"{key or 'inputs'}.json"

@@ -24,6 +24,12 @@ def refresh_warehouse(store: Store) -> None:
             return  # Windows keeps an open file in place. Its views still find every new partition.
 
 
+def is_behind(store: Store) -> bool:
+    """After a run that ended early, or a move of the folder: the views hold its path."""
+    warehouse = store.root / "warehouse.duckdb"
+    return not warehouse.exists() or warehouse.stat().st_ctime_ns < store.root.stat().st_ctime_ns
+
+
 def _rows(folder: Path) -> str | None:
     """DuckDB's own hive partitioning would also take any `key=value` folder above the table for a column."""
     quoted = literal_path(folder).replace("'", "''")

@@ -24,16 +24,18 @@ class Check:
     test: Test
     blocking: bool = True
     blames_input: bool = False
+    version: int = 1
+    """Raise it when the check is tightened: stored partitions are then checked again."""
 
 
 CHECKS: list[Check] = []
 
 
-def check(table: str, blocking: bool = True, blames_input: bool = False) -> Callable[[Test], Test]:
+def check(table: str, blocking: bool = True, blames_input: bool = False, version: int = 1) -> Callable[[Test], Test]:
     """Declares a check. Users see its name and docstring, and the UI plots what it gives to `Work.measure`."""
 
     def declare(test: Test) -> Test:
-        CHECKS.append(Check(table, test.__name__, str(test.__doc__), test, blocking, blames_input))
+        CHECKS.append(Check(table, test.__name__, str(test.__doc__), test, blocking, blames_input, version))
         return test
 
     return declare

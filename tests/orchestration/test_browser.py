@@ -6,8 +6,8 @@ import dagster as dg
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.operations.servers import ui, wait_for
-from tests.operations.small import DAYS, add_file, rows_of, state_of, write_small
+from tests.orchestration.servers import ui, wait_for
+from tests.small import DAYS, add_file, rows_of, state_of, write_small
 from wcl_pipeline.orchestration.instance import create_home, open_instance
 
 PATIENCE_MS = 300_000

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.operations.servers import free_port
-from tests.operations.small import DAYS, write_small
+from tests.orchestration.servers import free_port
+from tests.small import DAYS, write_small
 from tests.studies import wcl
 from wcl_pipeline.bundled import PACKAGE, bundled
 

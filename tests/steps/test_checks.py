@@ -1,6 +1,7 @@
 """Each check passes on the sample's real partition, and fails once that partition is damaged."""
 
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -55,7 +56,6 @@ DAMAGE = {
     "regions_near_usual_level": (quadruple_a_regions_day, "downtown on 2025-05-02"),
     "supply_is_possible": (edit("supply_curves", lambda rows: rows.assign(measured_kwh=1e5)), "full all day"),
     "sites_fit_their_roads": (edit("deployments", scale_first("length_m", 100)), "do not fit their roads"),
-    "constraints_hold": (edit("plan_constraints", lambda rows: rows.assign(holds=rows.index > 0)), "Do not use it"),
     "demand_near_earlier_month": (
         edit("plan_changes", lambda rows: rows.assign(demand_kwh_after=rows.demand_kwh_before * 3)),
         "far from that of 2025-04",
@@ -71,13 +71,19 @@ def staged(sample, step, folder):
     return Work(sample.config(), store, key, folder)
 
 
-@pytest.mark.parametrize("check", CHECKS, ids=lambda check: check.name)
+@pytest.mark.parametrize("check", [check for check in CHECKS if check.name in DAMAGE], ids=lambda check: check.name)
 def test_a_check_fails_on_damage_and_says_what_is_wrong(check, sample, tmp_path):
     work = staged(sample, PRODUCER[check.table], tmp_path)
     assert check.test(work) is None
+    assert work.measures, "it gives no number to plot"
     damage, said = DAMAGE[check.name]
     damage(work)
     assert said in check.test(work)
+
+
+def test_every_check_is_seen_to_fail_here_or_in_its_own_tests():
+    elsewhere = "".join(path.read_text(encoding="utf-8") for path in Path(__file__).parents[1].rglob("test_*.py"))
+    assert [check.name for check in CHECKS if check.name not in elsewhere] == []
 
 
 def test_a_broken_contract_blocks_and_ends_the_checks(sample, tmp_path):

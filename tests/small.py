@@ -1,12 +1,14 @@
 """A study cut from the sample to build in seconds, and ways to compare output folders."""
 
+import json
 import shutil
 from pathlib import Path
 
 import pandas as pd
 import pyarrow.parquet as pq
+import pytest
 
-from tests.studies import Study, copy_sample
+from tests.studies import Study, copy_sample, shared_study
 from wcl_pipeline.bundled import PACKAGE
 from wcl_pipeline.engine.states import states
 from wcl_pipeline.engine.update import Outcome, Request, Runner, Update
@@ -45,6 +47,26 @@ def write_small(folder: Path, days=DAYS) -> Study:
     for day in days:
         add_file(study, day, rows_of(day))
     return study
+
+
+@pytest.fixture(scope="session")
+def clean(tmp_path_factory):
+    """The small study, built in one go, for other builds to be compared with."""
+    study = shared_study(tmp_path_factory, "small", write_small)
+    study.built()
+    return study
+
+
+@pytest.fixture
+def built(clean, tmp_path):
+    """A finished copy to change."""
+    study = clean.copy(tmp_path / "study")
+    study.update()
+    return study
+
+
+def summary(study: Study, month: str) -> dict:
+    return json.loads((study.store.folder("report", month) / "summary.json").read_bytes())
 
 
 def bring_up(study: Study, *overrides: str, **request) -> Outcome:

@@ -11,8 +11,8 @@ from zoneinfo import ZoneInfo
 import dagster as dg
 import pytest
 
-from tests.operations.servers import serving, ui, wait_for
-from tests.operations.small import DAYS, add_file, rows_of, write_small
+from tests.orchestration.servers import serving, ui, wait_for
+from tests.small import DAYS, add_file, rows_of, write_small
 from tests.studies import wcl
 from wcl_pipeline.bundled import PACKAGE, bundled
 from wcl_pipeline.orchestration.automation import look_at_files

@@ -6,7 +6,7 @@ import sys
 import dagster as dg
 import pytest
 
-from tests.operations.small import DAYS, write_small
+from tests.small import DAYS, write_small
 from tests.studies import wcl
 from wcl_pipeline.cli import COMMANDS, main
 from wcl_pipeline.orchestration.instance import home_of, open_instance

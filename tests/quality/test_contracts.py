@@ -9,7 +9,8 @@ from wcl_pipeline.bundled import PACKAGE, bundled
 from wcl_pipeline.config import Resources
 from wcl_pipeline.quality import contracts
 from wcl_pipeline.quality.contracts import contract_of
-from wcl_pipeline.quality.validation import SAMPLE_ROWS, breaches, exact_failures, expectation_failures
+from wcl_pipeline.quality.counting import count_breaches
+from wcl_pipeline.quality.validation import SMALL_ROWS, expectation_failures, validate
 from wcl_pipeline.steps.catalog import PRODUCER
 
 TABLES = [table for table in PRODUCER if table != "report"]
@@ -50,6 +51,20 @@ def written(rows, path):
     return [path]
 
 
+def breaches(contract, files, resources):
+    return validate(contract, files, resources).breaches
+
+
+def by_library(contract, rows):
+    rules = [rule for rule in contract.rules if rule.kind != contracts.EXISTS]
+    return {str(rule): count for rule, count in expectation_failures(rules, rows, contract)}
+
+
+def by_sql(contract, files):
+    rules = [rule for rule in contract.rules if rule.kind != contracts.EXISTS]
+    return {str(rule): count for rule, count in count_breaches(rules, files, Resources())}
+
+
 def test_every_table_has_a_contract_and_every_contract_a_table():
     assert sorted(path.stem for path in bundled("data_contracts").iterdir()) == sorted(TABLES)
 
@@ -80,8 +95,8 @@ def test_every_rule_fails_on_a_row_that_breaks_it(table, tmp_path):
         str(rule) for rule in contract.rules if rule.kind == contracts.ROW_COUNT and "max_value" in rule.arguments
     }
 
-    assert set(expectation_failures(contract, broken)) == expected
-    assert set(exact_failures(contract, written(broken, tmp_path / "part.parquet"), Resources())) == expected
+    assert set(by_library(contract, broken)) == expected
+    assert set(by_sql(contract, written(broken, tmp_path / "part.parquet"))) == expected
 
 
 @pytest.mark.parametrize(
@@ -98,7 +113,7 @@ def points(count):
 
 
 def test_one_bad_row_beyond_the_sample_is_found(tmp_path):
-    rows = points(SAMPLE_ROWS * 5)
+    rows = points(SMALL_ROWS * 5)
     files = written(rows, tmp_path / "part-0.parquet")
     assert breaches(contract_of("gps_points"), files, Resources()) == []
 
@@ -126,4 +141,4 @@ def test_sql_counts_what_great_expectations_counts(tmp_path_factory, values):
     rows[["lat", "speed_mps"]] = pd.DataFrame(values, dtype=float)
     files = written(rows, tmp_path_factory.mktemp("rows") / "part.parquet")
     contract = contract_of("gps_points")
-    assert exact_failures(contract, files, Resources()) == expectation_failures(contract, rows)
+    assert by_sql(contract, files) == by_library(contract, rows)

@@ -8,7 +8,7 @@ import duckdb
 import psutil
 import pytest
 
-from tests.operations.small import DAYS, add_file, assert_same, assert_whole, partitions, rows_of, write_small
+from tests.small import DAYS, add_file, assert_same, assert_whole, partitions, rows_of, write_small
 from tests.studies import WCL, wcl
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.orchestration.instance import home_of, open_instance

@@ -1,14 +1,13 @@
 """After any change, what depends on it is redone, nothing else is, and the result equals a clean build."""
 
 import gzip
-import json
 from dataclasses import dataclass, field
 
 import pandas as pd
 import pytest
 from pydantic import BaseModel
 
-from tests.operations.small import DAYS, add_file, assert_same, bring_up, rebuilt, rows_of, state_of, write_small
+from tests.small import DAYS, add_file, assert_same, bring_up, rebuilt, rows_of, state_of, summary, write_small
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.steps.catalog import PRODUCER, STEPS
 from wcl_pipeline.steps.month_days import today
@@ -21,10 +20,6 @@ slow = pytest.mark.slow
 
 def days_redone(outcome):
     return {key for _, key in outcome.built if key and is_day(key)}
-
-
-def summary(study, month):
-    return json.loads((study.store.folder("report", month) / "summary.json").read_bytes())
 
 
 def test_a_second_run_and_a_moved_study_redo_no_day(sample, tmp_path):
@@ -40,7 +35,9 @@ def test_a_new_price_reruns_only_the_planning_and_marks_the_other_month(built):
     assert [key for key, state in state_of(built, price).items() if state != "current"] == ["2025-04", "2025-05"]
     outcome = bring_up(built, price, months=("2025-05", "2025-05"))
 
-    assert {PRODUCER[step].module for step, _ in outcome.built} == {"planning", "changes", "evaluation", "report"}
+    redone = {step for step, _ in outcome.built}
+    assert {"deployments", "report"} <= redone
+    assert {PRODUCER[step].stage for step in redone} == {"plan", "results"}
     assert "outdated" not in summary(built, "2025-05")
     april = built.store.folder("report", "2025-04")
     assert summary(built, "2025-04")["outdated"]
@@ -141,11 +138,11 @@ def watched(settings, used, prefix=""):
     return type("Watched", (type(settings),), {"__getattribute__": read}).model_construct(**values)
 
 
-def lineage(step):
+def lineage(step, config):
     """The step and those whose versions are part of its own. A step that goes by content passes on none."""
     steps = {step}
-    for parent in {PRODUCER[table] for table in step.reads}:
-        steps |= {parent} if parent.by_content else lineage(parent)
+    for parent in {PRODUCER[table] for table in step.inputs(config)}:
+        steps |= {parent} if parent.by_content else lineage(parent, config)
     return steps
 
 
@@ -156,7 +153,9 @@ def test_a_step_reads_only_what_its_version_covers(step, clean, tmp_path):
     key = {"once": None, "daily": DAYS[0], "monthly": "2025-04"}[step.grain]
     step.function()(Work(watched(clean.config(), used), store, key, tmp_path))
 
-    assert store.opened - {table for source in lineage(step) for table in source.tables} == set()
-    covered = {name for source in lineage(step) for name in chosen_settings(clean.config(), source.settings)}
+    assert store.opened - {table for source in lineage(step, clean.config()) for table in source.tables} == set()
+    covered = {
+        name for source in lineage(step, clean.config()) for name in chosen_settings(clean.config(), source.settings)
+    }
     no_effect_on_results = {"threads", "memory_limit", "cluster.address", "cluster.timeout_s", "gps.files"}
     assert used - covered - no_effect_on_results == set()
