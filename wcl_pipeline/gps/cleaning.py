@@ -15,7 +15,7 @@ from wcl_pipeline.gps.columns.dates import DAY_MS
 from wcl_pipeline.gps.days import UNDATED, groups
 from wcl_pipeline.gps.fixes import Reason
 from wcl_pipeline.gps.records import BUCKETS, RECORD, UNITS_A_DEGREE, UNKNOWN, metres_between
-from wcl_pipeline.gps.shared_ids import shared_ids
+from wcl_pipeline.gps.shared_ids import FROZEN, shared_ids
 from wcl_pipeline.gps.stale import find_stale
 
 SHARD_ROWS = 1_000_000
@@ -101,9 +101,10 @@ def clean(segments: np.ndarray, folders: Mapping[int, Path]) -> Shard:
     ms = (segments["day"].astype(np.int64) * DAY_MS)[segment] + records["ms"]
     reason = segments["reason"][segment]
     rows, keys = _in_order(records, ms, np.flatnonzero(reason == Reason.NONE))
-    ids, shared = _part_shared_ids(records, ms, rows, ids)
-    if shared:
-        rows, keys = _in_order(records, ms, rows)
+    shared: list[str] = []
+    if found := list(shared_ids(records, ms, rows)):
+        ids, shared = _part_shared_ids(records, found, ids, reason)
+        rows, keys = _in_order(records, ms, rows[reason[rows] == Reason.NONE])
     kept = _drop_repeats(records, rows, keys, reason)
     stale = find_stale(records, ms, kept)
     reason[kept[stale]] = Reason.STALE_POSITION
@@ -139,17 +140,16 @@ def _in_order(records: np.ndarray, ms: np.ndarray, rows: np.ndarray) -> tuple[np
 
 
 def _part_shared_ids(
-    records: np.ndarray, ms: np.ndarray, rows: np.ndarray, ids: pa.Array
+    records: np.ndarray, found: list[tuple[np.ndarray, np.ndarray]], ids: pa.Array, reason: np.ndarray
 ) -> tuple[pa.Array, list[str]]:
     """Gives each further vehicle under an id a name of its own. Returns all the ids, and those that were shared."""
-    found = list(shared_ids(records, ms, rows))
-    if not found:
-        return ids, []
     names, shared = ids.to_pylist(), []
     for own, vehicles in found:
-        shared.append(names[records["vehicle"][own[0]]])
+        name = names[records["vehicle"][own[0]]]
+        shared += [name] if vehicles.max() > 0 else []
+        reason[own[vehicles == FROZEN]] = Reason.STALE_POSITION
         records["vehicle"][own[vehicles > 0]] = len(names) + vehicles[vehicles > 0] - 1
-        names += [f"{shared[-1]}#{number + 1}" for number in range(1, vehicles.max() + 1)]
+        names += [f"{name}#{number + 1}" for number in range(1, vehicles.max() + 1)]
     return _sort_ids(records, names), shared
 
 

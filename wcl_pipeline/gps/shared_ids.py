@@ -8,6 +8,7 @@ import numpy as np
 from wcl_pipeline.gps import motion
 from wcl_pipeline.gps.records import UNITS_A_DEGREE, metres_between
 
+FROZEN = -1
 _LEAST_LEAPS = 10
 _LEAST_SHARE_OF_LEAPS = 0.01
 _MOST_AT_ONCE = 8
@@ -19,13 +20,18 @@ _LEAST_RATE = 0.16  # Of the other's fixes. Rarer ones may be its outliers, whic
 
 
 def shared_ids(records: np.ndarray, ms: np.ndarray, rows: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """For each id of several vehicles, its rows and each one's vehicle from 0. `rows` go by vehicle and time."""
+    """For each id of several vehicles, its rows and each one's vehicle from 0. `rows` go by vehicle and time.
+
+    One old position that is sent again and again between the true ones is no vehicle, but FROZEN.
+    """
     for first, end in _leaping(records, ms, rows):
         own = rows[first:end]
         own = own[np.lexsort((records["lat"][own], records["lon"][own], ms[own]))]
         vehicles = _tell_apart(records[own], (ms[own] - ms[own[0]]) / 1000)
         if vehicles.any():
-            yield own, vehicles
+            places = records["lon"][own].astype(np.int64) << 32 ^ records["lat"][own]
+            moves = np.array([len(np.unique(places[vehicles == n])) > 1 for n in range(vehicles.max() + 1)])
+            yield own, np.where(moves, np.cumsum(moves) - 1, FROZEN)[vehicles]
 
 
 @numba.njit(cache=True, nogil=True)

@@ -86,13 +86,15 @@ def _mark(records: np.ndarray, ms: np.ndarray, rows: np.ndarray, holds: np.ndarr
         if hold.fixes == 1:
             continue
         mean_mps = hold.step_m / hold.seconds
-        seconds = hold.seconds - max(hold.poll_s - report_s, 0.0)  # A silence after it holds no reports.
         stands = report_s > 0 and mean_mps < 0.7 * usual_mps
-        reports = 1 + int((hold.seconds - hold.poll_s) / report_s) if stands else 1
-        latest = 0
+        later_reports = int((hold.seconds - 0.75 * hold.poll_s) / report_s) if stands else 0
+        if stands and hold.seconds > 3 * report_s:
+            later_reports = hold.fixes  # It is a stop beyond doubt, and must keep its end.
+        kept = hold.first
         for place in range(hold.first + 1, hold.first + hold.fixes):
-            speed_mps = records[rows[place]].speed
+            speed_mps = np.minimum(records[rows[place - 1]].speed, records[rows[place]].speed)
             says_it_drives = speed_mps >= _DRIVING_MPS and hold.step_m >= _LEAST_STEP_M and mean_mps >= 0.3 * speed_mps
-            report = int((ms[rows[place]] - ms[rows[hold.first]]) / 1000 * reports / seconds + 0.01)
-            stale[place] = says_it_drives or (report_s > 0 and report == latest)
-            latest = report
+            is_due = later_reports > 0 and (ms[rows[place]] - ms[rows[kept]]) / 1000 >= 0.8 * report_s
+            stale[place] = says_it_drives or (report_s > 0 and not is_due)
+            if not stale[place]:
+                kept, later_reports = place, later_reports - 1
