@@ -101,6 +101,8 @@ def date_texts(column: pa.Array) -> set[str]:
     """The different dates in a column, as written."""
     if not values.is_text(column) or _iso(column) is not None:
         return set()
+    if values.strict_cast(column, pa.float64()) is not None:
+        return set()  # Numbers have no order of day and month to settle.
     text = values.as_text(pc.unique(column))
     parts = _written_parts(text)
     return set(pc.unique(pc.if_else(parts.is_valid(), parts.field("date"), text)).drop_null().to_pylist())
