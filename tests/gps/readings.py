@@ -1,6 +1,8 @@
 """Reading GPS files as a run does, without a map, and a few rows to save in different ways."""
 
 import glob
+import io
+import zipfile
 from dataclasses import dataclass
 from functools import cache
 
@@ -64,10 +66,23 @@ def write(path, content):
     return path
 
 
+def zipped(members):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, text in members.items():
+            archive.writestr(name, text)
+    return content.getvalue()
+
+
 def drive(vehicle="A", start="2025-04-27 08:00:00", count=10, lon=10.0, lat=50.0):
     """Lines of CSV: a vehicle that goes east at 7 m/s, with a fix every 10 s."""
     times = pd.date_range(start, periods=count, freq="10s")
     return "".join(f"{vehicle},{time},{lon + step / 1000:.6f},{lat:.6f}\n" for step, time in enumerate(times))
+
+
+@cache
+def sample_day():
+    return pd.read_csv(PACKAGE / "sample" / "gps" / "2025-04-30.csv.gz", parse_dates=["time"])
 
 
 @cache

@@ -1,16 +1,16 @@
 """Rows that are set aside, files that are cut short, and the limits."""
 
 import gzip
-import io
 import json
-import zipfile
+import lzma
 
 import pandas as pd
 import pytest
 
 from tests.gps.forms import FORMS
-from tests.gps.readings import HEADER, drive, read, refusal, sample_rows, write
-from wcl_pipeline.files import delimited, limits
+from tests.gps.readings import HEADER, drive, read, refusal, sample_rows, write, zipped
+from wcl_pipeline.errors import InputError
+from wcl_pipeline.files import archives, delimited, limits
 
 BAD_ROWS = {
     "A,2025-04-27 09:00:01,10.1,50.1,extra": "malformed_row",
@@ -25,14 +25,6 @@ BAD_ROWS = {
     "A,2025-04-27 08:00:10,10.001,50": "duplicate",
     "A,2025-04-27 08:00:20,10.0026,50": "conflict",
 }
-
-
-def zipped(members):
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, text in members.items():
-            archive.writestr(name, text)
-    return content.getvalue()
 
 
 def test_each_row_set_aside_has_its_file_line_and_reason(tmp_path):
@@ -133,6 +125,9 @@ def a_decade_and_more():
 
 PAST_A_LIMIT = {
     "a line is longer than the limit of 4 MB": lambda: HEADER + "A," * limits.LINE_BYTES,
+    "a line is longer than": lambda: HEADER + drive() + "x" * (limits.LINE_BYTES + 1) + "\n" + drive("B"),
+    "a line is longer": lambda: json.dumps({"note": "x" * limits.LINE_BYTES}) + '\n{"lon": 10.1}\n',
+    "an element is longer": lambda: f"<gpx><trk><name>{'x' * limits.LINE_BYTES}</name></trk></gpx>",
     "limit of 2,000 columns": lambda: "1," * 2001 + "\n",
     "nested deeper than the limit of 32": lambda: '{"a":' * 40 + "1" + "}" * 40,
     "nested deeper": lambda: "[" * 100_000,
@@ -148,3 +143,23 @@ PAST_A_LIMIT = {
 @pytest.mark.parametrize("cause", PAST_A_LIMIT)
 def test_past_a_limit_the_file_is_refused(cause, tmp_path):
     assert cause in refusal(write(tmp_path / "gps.dat", PAST_A_LIMIT[cause]()))
+
+
+def test_a_stream_that_unpacks_too_far_is_refused_before_any_of_it_is_parsed(tmp_path):
+    path = write(tmp_path / "gps.csv.gz", gzip.compress(HEADER.encode()) + gzip.compress(b"\n" * 10**7) * 200)
+    with pytest.raises(InputError, match="unpacks to over 250 times its size"):
+        next(next(archives.sources(path)).chunks(delimited.BLOCK_BYTES))
+
+
+def test_a_small_file_may_pack_further(tmp_path):
+    text = HEADER + drive() + drive(count=1) * 100_000
+    assert len(read(write(tmp_path / "gps.csv.xz", lzma.compress(text.encode(), preset=1))).points) == 10
+
+
+def test_too_many_files_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "FILES", 3)
+    for name in "ABC":
+        write(tmp_path / f"{name}.csv", HEADER + drive(name))
+    assert len(read(tmp_path).points) == 30
+    write(tmp_path / "D.csv", HEADER + drive("D"))
+    assert "more than the limit of 3 files" in refusal(tmp_path)
