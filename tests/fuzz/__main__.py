@@ -10,7 +10,7 @@ from pathlib import Path
 import atheris
 
 # These have no numba kernels, which could not be compiled from instrumented code.
-PARSERS = ["files", "gps.columns", "gps.formats", "gps.reading", "gps.fixes", "gps.vehicle_column", "network.formats"]
+PARSERS = ["files", "gps.columns", "gps.formats", "gps.reading", "gps.fixes", "gps.second_look", "network.formats"]
 
 
 def main(name, seconds, folder):

@@ -44,10 +44,10 @@ def km(points):
 @pytest.mark.parametrize("with_speed", [True, False])
 @pytest.mark.parametrize(("report_s", "poll_s"), [(30, 10), (20, 3), (10, 7), (60, 30)])
 def test_a_polled_feed_gives_each_report_once(report_s, poll_s, with_speed, tmp_path):
-    rows = polled(taxis()[:: report_s // 10], poll_s)
-    reports = len(rows.drop_duplicates(["vehicle_id", "time"]))
+    reports = taxis()[:: report_s // 10]
+    rows = polled(reports, poll_s).loc[lambda rows: rows.poll <= reports.groupby("vehicle_id").time.max().min()]
     found = read(saved(tmp_path, stamped_by_poll(rows).drop(columns=[] if with_speed else "speed_kmh")))
-    assert len(found.points) == pytest.approx(reports, rel=0.02)
+    assert len(found.points) == pytest.approx(len(rows.drop_duplicates(["vehicle_id", "time"])), rel=0.02)
     assert set(found.rejected.reason) == {"stale_position"}
     assert len(found.points) + len(found.rejected) == len(rows)
 

@@ -22,7 +22,7 @@ def poll(number, timed=True):
     """Three buses that report every 30 s, asked every 10 s."""
     feed = FeedMessage(header={"gtfs_realtime_version": "2.0", "timestamp": START + 10 * number + 4})
     for bus in range(3):
-        position = {"longitude": 10.1 + number // 3 * 0.004, "latitude": 50.1 + bus / 10, "speed": 9.5}
+        position = {"longitude": 10.1 + number // 3 * 0.004, "latitude": 50.10001 + bus / 10, "speed": 9.5}
         report = {"vehicle": {"id": f"bus{bus}", "label": "Centre"}, "position": position, "trip": {"trip_id": "T"}}
         feed.entity.add(
             id=str(number + bus), vehicle=report | ({"timestamp": START + number // 3 * 30} if timed else {})
@@ -112,11 +112,11 @@ def test_a_line_with_too_few_times_is_not_given_made_up_ones(tmp_path):
 
 def gpx(*tracks):
     point = '<trkpt lon="{}" lat="{}"><time>{}</time></trkpt>'
-    texts = [
-        f"<trk><name>{name}</name><trkseg>{''.join(point.format(LINE[n][0], lat, STAMPS[n]) for n in steps)}</trkseg></trk>"
-        for name, steps, lat in tracks
-    ]
-    return f"<gpx>{''.join(texts)}</gpx>"
+    text = ""
+    for name, steps, lat in tracks:
+        points = "".join(point.format(LINE[step][0], lat, STAMPS[step]) for step in steps)
+        text += f"<trk><name>{name}</name><trkseg>{points}</trkseg></trk>"
+    return f"<gpx>{text}</gpx>"
 
 
 def test_tracks_that_follow_one_another_are_the_file_s_vehicle(tmp_path):

@@ -78,6 +78,6 @@ def test_a_column_that_looks_meant_for_us_is_named(column, values, cure, setting
 
 
 def test_other_columns_pass_without_a_word(tmp_path):
-    others = {"received_time": earlier, "local_time": lambda rows: rows.time + pd.Timedelta(hours=8)}
+    others = {"received_time": earlier, "shown_time": lambda rows: rows.time + pd.Timedelta(hours=8)}
     others |= {"srid": 4326, "valid": True, "vehicle_type": "van", "driver_id": 7, "speed_limit": 50, "seats": 4}
     assert read_rows(tmp_path, sample_rows().assign(**others)).warnings == ""

@@ -69,11 +69,19 @@ def test_whole_numbers_that_may_be_metres_are_not_guessed_at(tmp_path):
     assert_read_as(rows, path, coordinate_unit="e6")
 
 
+def test_the_speed_tells_the_scale_where_two_are_in_range(tmp_path):
+    rows = fixes(LAGOS, vehicles=2)
+    assert_read_as(rows, path := write(tmp_path / "gps.csv", FORMS["times 10^7"](rows).to_csv(index=False)))
+    assert 'Set gps.coordinate_unit = "e7" to confirm' in read(path).warnings
+
+
 def test_the_map_names_the_unit_where_the_size_misleads(tmp_path):
-    write_town(tmp_path, LAGOS, day=FORMS["times 10^7"](fixes(LAGOS)))
-    with pytest.raises(InputError, match=r'fit it as degrees times 10\^7\. Set gps.coordinate_unit = "e7"'):
+    rows = fixes(LIMA)
+    write_town(tmp_path, LIMA, day=rows.assign(lon=(rows.lon * 3.6e6).round(), lat=(rows.lat * 3.6e6).round()))
+    with pytest.raises(InputError, match=r'a second of arc\. Set gps.coordinate_unit = "milliarcseconds"'):
         Study(tmp_path).update(until="gps_files")
-    assert Study(tmp_path).update("gps.coordinate_unit=e7", until="gps_files").record("gps_files")["warnings"] == []
+    store = Study(tmp_path).update("gps.coordinate_unit=milliarcseconds", until="gps_files")
+    assert store.record("gps_files")["warnings"] == []
 
 
 @given(st.floats(-179.9, 179.9), st.sampled_from(list(angles.MEANINGS)))
@@ -83,7 +91,7 @@ def test_each_unit_is_undone(degrees, unit):
 
 @pytest.mark.parametrize("header", [True, False])
 def test_driving_across_longitude_180_is_no_leap(header, tmp_path):
-    rows = fixes(TAVEUNI, vehicles=4)
+    rows = fixes(TAVEUNI, vehicles=12)
     assert_read_as(rows, write(tmp_path / "gps.csv", rows.to_csv(index=False, header=header)))
     west, east = motion.longitude_range(rows.lon.to_numpy())
     assert (west, east) == pytest.approx((179.986, -179.986), abs=0.003)

@@ -94,7 +94,7 @@ def split_into_shards(segments: np.ndarray, day: int) -> list[np.ndarray]:
     return [segments[(buckets >= first) & (buckets < last)] for first, last in pairwise([*edges, BUCKETS])]
 
 
-def clean(segments: np.ndarray, folders: Mapping[int, Path]) -> Shard:
+def clean(segments: np.ndarray, folders: Mapping[int, Path], part_shared_ids: bool = True) -> Shard:
     segments = segments[np.lexsort((segments["start"], segments["file"]))]
     records, ids = _gather(segments, folders)
     segment = np.repeat(np.arange(len(segments), dtype=np.int32), segments["count"])
@@ -102,7 +102,7 @@ def clean(segments: np.ndarray, folders: Mapping[int, Path]) -> Shard:
     reason = segments["reason"][segment]
     rows, keys = _in_order(records, ms, np.flatnonzero(reason == Reason.NONE))
     shared: list[str] = []
-    if found := list(shared_ids(records, ms, rows)):
+    if part_shared_ids and (found := list(shared_ids(records, ms, rows))):
         ids, shared = _part_shared_ids(records, found, ids, reason)
         rows, keys = _in_order(records, ms, rows[reason[rows] == Reason.NONE])
     kept = _drop_repeats(records, rows, keys, reason)

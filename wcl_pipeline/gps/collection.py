@@ -19,7 +19,7 @@ from wcl_pipeline.gps.fixes import Reason
 from wcl_pipeline.gps.motion import most_ids_are_mixed, steps_m
 from wcl_pipeline.gps.records import BUCKETS, UNITS_A_DEGREE
 
-SPARSE_S = 60
+TOO_SELDOM_TO_PLAN_S = 60
 _LARGE_BYTES = 4 * 2**20
 _BYTES_A_THREAD = 250 * 10**6
 
@@ -99,7 +99,7 @@ class Collection:
 
     def refuse_mixed_vehicles(self) -> None:
         """Ids can be sound in each file, and still be shared between files."""
-        shard = self._some_vehicles(self.calendar.days[len(self.calendar.days) // 2], 20_000)
+        shard = self._some_vehicles(self.calendar.days[len(self.calendar.days) // 2], 20_000, part_shared_ids=False)
         records = shard.records
         lon, lat = records["lon"] / UNITS_A_DEGREE, records["lat"] / UNITS_A_DEGREE
         if most_ids_are_mixed(records["vehicle"], shard.ms, lon, lat):
@@ -110,13 +110,13 @@ class Collection:
                 'has a folder of its own, set gps.vehicle_from = "folder".'
             )
 
-    def _some_vehicles(self, day: int, rows: int) -> cleaning.Shard:
+    def _some_vehicles(self, day: int, rows: int, part_shared_ids: bool = True) -> cleaning.Shard:
         segments = self.calendar.of_day(day)
         segments = segments[(segments["home"] == day) & (segments["reason"] == Reason.NONE)]
         sizes = np.bincount(segments["bucket"], segments["count"], BUCKETS)
         turn = np.roll(np.arange(BUCKETS), 97 * day)  # Other vehicles on each day.
         buckets = turn[np.cumsum(sizes[turn]) - sizes[turn] < rows]
-        return cleaning.clean(segments[np.isin(segments["bucket"], buckets)], self.folders())
+        return cleaning.clean(segments[np.isin(segments["bucket"], buckets)], self.folders(), part_shared_ids)
 
     def _sample_day(self, day: int, rows: int) -> pd.DataFrame:
         shard = self._some_vehicles(day, rows)
@@ -182,11 +182,11 @@ def _find_copies(files: Sequence[cache.Parsed]) -> dict[int, dict[str, str]]:
 
 
 def sparseness(gaps_s: pd.Series) -> list[str]:
-    if not len(gaps_s) or gaps_s.median() <= SPARSE_S:
+    if not len(gaps_s) or gaps_s.median() <= TOO_SELDOM_TO_PLAN_S:
         return []
     return [
         f"Fixes are typically {gaps_s.median():.0f} s apart, which is too sparse to plan from: waits at signals fall "
-        "between them. Use data with a fix every 30 s or less."
+        "between them. Use data with a fix every 10 to 15 s."
     ]
 
 

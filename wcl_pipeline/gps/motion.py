@@ -53,10 +53,9 @@ def share_followed(vehicle: np.ndarray, ms: np.ndarray) -> float:
     return np.count_nonzero((gap_s > 0) & (gap_s <= _FOLLOWS_S)) / max(len(ms), 1)
 
 
-def joins_up(vehicle: np.ndarray, ms: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> bool:
-    """Whether the fixes under each id are clearly one vehicle's drive."""
+def share_of_leaps(vehicle: np.ndarray, ms: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> float:
     _, distance_m, gap_s = _consecutive(vehicle, ms, lon, lat)
-    return share_followed(vehicle, ms) > 0.5 and bool(_is_leap(distance_m, gap_s).mean() < 0.02)
+    return np.count_nonzero(_is_leap(distance_m, gap_s)) / max(len(gap_s), 1)
 
 
 def _is_leap(distance_m: np.ndarray, gap_s: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
 from typing import Generic, TypeVar
@@ -17,12 +17,11 @@ from wcl_pipeline.files import archives
 from wcl_pipeline.files.decoding import first_text
 from wcl_pipeline.files.raw import BLOCK_ROWS, NotGpsError, RawBlock, RawTable
 from wcl_pipeline.files.tables import naming_faults, open_tables
-from wcl_pipeline.gps import motion
+from wcl_pipeline.gps import motion, second_look
 from wcl_pipeline.gps.columns import names, rivals, values
 from wcl_pipeline.gps.columns.layout import Layout, find_layout, vehicle_in_name
 from wcl_pipeline.gps.fixes import Fixes, Reason, join, settle_repeated_hours, to_fixes
 from wcl_pipeline.gps.formats import documents, gpx, gtfs, parquet
-from wcl_pipeline.gps.vehicle_column import with_vehicle_by_motion
 
 Block = TypeVar("Block")
 
@@ -54,8 +53,8 @@ class _Polls:
         self.rows += len(poll.rows)
 
 
-class _DoubtfulIdsError(InputError):
-    """The fixes under an id are not one vehicle's drive. Another column may do better."""
+class _DoubtError(InputError):
+    """The fixes under an id are not one vehicle's drive. Another layout may do better."""
 
 
 @dataclass
@@ -126,7 +125,7 @@ class FileReader(Generic[Block]):
         if all(column.null_count == len(column) for column in table.sample) and _is_empty(table):
             return
         layout, converted = self._start(table, find_layout(table, path, self.settings, self.timezone))
-        table.warnings += rivals.ignored_columns(table, layout.columns, self.settings)
+        table.warnings += layout.warnings() + rivals.ignored_columns(table, layout.columns, self.settings)
         by_file = _is_named_after_file(table, layout)
         described = layout.describe(table)
         self.parts.append(
@@ -151,22 +150,21 @@ class FileReader(Generic[Block]):
 
     def _start(self, table: RawTable, layout: Layout) -> tuple[Layout, Iterator[tuple[Block, Fixes, np.ndarray]]]:
         """The layout as its first block bears out, and all the blocks."""
-        converted = self._converted(table, layout)
+        converted = self._converted(table, layout, may_doubt=True)
         try:
             return layout, chain(list(islice(converted, 1)), converted)
-        except _DoubtfulIdsError:
-            better = with_vehicle_by_motion(table, layout) if layout.vehicle_in_doubt else None
-            layout = better or replace(layout, vehicle_in_doubt=False)
-            return layout, self._converted(table, layout)
+        except _DoubtError:
+            layout = second_look.better_layout(table, layout)
+            return layout, self._converted(table, layout, may_doubt=False)
 
-    def _converted(self, table: RawTable, layout: Layout) -> Iterator[tuple[Block, Fixes, np.ndarray]]:
+    def _converted(self, table: RawTable, layout: Layout, may_doubt: bool) -> Iterator[tuple[Block, Fixes, np.ndarray]]:
         """Each block, its rows that wait for the end of a repeated hour, and its counts by reason."""
 
         def convert(task: tuple[int, Callable[[], RawBlock]]) -> tuple[Block, Fixes, np.ndarray]:
             with np.errstate(all="ignore"):
                 fixes = to_fixes(task[1](), layout)
-                if task[0] == 0 and layout.vehicle_in_doubt and layout.columns.vehicle is not None:
-                    _doubt_ids(fixes)
+                if task[0] == 0 and may_doubt and second_look.is_needed(fixes, layout):
+                    raise _DoubtError
                 _refuse_impossible_motion(fixes, _is_named_after_file(table, layout))
             counts = np.bincount(fixes.reason, minlength=len(Reason))
             held = fixes.take(np.flatnonzero(fixes.repeat_ms))
@@ -177,13 +175,6 @@ class FileReader(Generic[Block]):
 
 def _is_named_after_file(table: RawTable, layout: Layout) -> bool:
     return layout.columns.vehicle is None or table.format == "GPX"
-
-
-def _doubt_ids(fixes: Fixes) -> None:
-    """An `id` may count each vehicle's rows, or be its fleet's."""
-    some = fixes.take(np.flatnonzero(fixes.reason == Reason.NONE)[:20_000])
-    if len(some.ms) >= 10 and not motion.joins_up(some.vehicle, some.ms, some.lon, some.lat):
-        raise _DoubtfulIdsError
 
 
 def _is_empty(table: RawTable) -> bool:
@@ -222,7 +213,7 @@ def _refuse_impossible_motion(fixes: Fixes, is_one_vehicle: bool) -> None:
     if is_one_vehicle and motion.vehicles_are_mixed(
         fixes.vehicle[rows], fixes.ms[rows], fixes.lon[rows], fixes.lat[rows]
     ):
-        raise _DoubtfulIdsError(
+        raise _DoubtError(
             "it was read as one vehicle, but its positions leap about as those of several would. "
             "Name the column that tells them apart in gps.columns.vehicle."
         )

@@ -30,6 +30,16 @@ class Layout:
     interval_s: float
     vehicle: str  # where no column names it
     vehicle_in_doubt: bool  # Neither a setting nor a sure name says which column it is.
+    unit_guessed: bool
+
+    def warnings(self) -> list[str]:
+        unit = self.columns.unit
+        if not self.unit_guessed or unit in (angles.DEGREES, angles.EASTWARD):
+            return []
+        return [
+            f"its positions were read as {angles.MEANINGS[unit]}. "
+            f'Set gps.coordinate_unit = "{unit}" to confirm that, or to another unit to change it.'
+        ]
 
     def describe(self, table: RawTable) -> dict[str, str]:
         """For people: what was taken from where."""
@@ -78,7 +88,9 @@ def find_layout(table: RawTable, name: Path, settings: GpsSettings, timezone: st
     is_sure = columns.vehicle is not None and (not table.names or names.is_sure_vehicle(table.names[columns.vehicle]))
     in_doubt = not (is_sure or settings.columns.vehicle or settings.vehicle_from)
     interval_s = settings.interval_s or DEFAULT_INTERVAL_S
-    return Layout(columns, spelling, system, swapped, guessed, interval_s, vehicle, in_doubt)
+    return Layout(
+        columns, spelling, system, swapped, guessed, interval_s, vehicle, in_doubt, not settings.coordinate_unit
+    )
 
 
 def read_positions(block: dict, columns: Columns) -> positions.Positions:
@@ -98,13 +110,7 @@ def _unit(sample: positions.Positions, table: RawTable, columns: Columns, settin
     are_angles = len(columns.position) == 2 and (names.says_angle(name) or columns.hemispheres != (None, None))
     if settings.coordinate_unit or not are_angles:
         return settings.coordinate_unit or angles.DEGREES
-    unit = angles.find_unit(sample.first, sample.second, name)
-    if unit not in (angles.DEGREES, angles.EASTWARD):
-        table.warnings.append(
-            f"its positions were read as {angles.MEANINGS[unit]}. "
-            f'Set gps.coordinate_unit = "{unit}" to confirm that, or to another unit to change it.'
-        )
-    return unit
+    return angles.find_unit(sample.first, sample.second, name)
 
 
 def _axes(
