@@ -8,13 +8,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from wcl_pipeline.bundled import PACKAGE
 from wcl_pipeline.config import Config, load_config
 from wcl_pipeline.engine.update import update
 from wcl_pipeline.matching.places import Fixes
 from wcl_pipeline.network.projection import Projection
 from wcl_pipeline.storage.store import Store
 
+TOWN = Path(__file__).parents[1] / "tests" / "town"
 NOISE_M = 2.0
 METRES_A_DEGREE = 111_200
 DAY = "2025-06-02"
@@ -22,7 +22,7 @@ DAY = "2025-06-02"
 
 def options_parser(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--study", type=Path, default=PACKAGE / "sample", help="a wcl.toml or its folder")
+    parser.add_argument("--study", type=Path, default=TOWN, help="a wcl.toml or its folder")
     return parser
 
 

@@ -8,8 +8,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from tests.studies import Study, copy_sample, shared_study
-from wcl_pipeline.bundled import PACKAGE
+from tests.studies import TOWN, Study, copy_sample, shared_study
 from wcl_pipeline.engine.states import states
 from wcl_pipeline.engine.update import Outcome, Request, Runner, Update
 from wcl_pipeline.steps.catalog import PRODUCER
@@ -28,7 +27,7 @@ schedule = { poll_s = 1, settle_s = 2 }
 
 def rows_of(day: str, taxis=range(1, 7), on: str | None = None) -> pd.DataFrame:
     """Some taxis' day of the sample, moved to another date if `on` is given."""
-    rows = pd.read_csv(PACKAGE / "sample" / "gps" / f"{day}.csv.gz", dtype=str)
+    rows = pd.read_csv(TOWN / "gps" / f"{day}.csv.gz", dtype=str)
     rows = rows[rows.vehicle_id.isin([f"taxi{number:02d}" for number in taxis])]
     return rows.assign(time=rows.time.str.replace(day, on or day))
 

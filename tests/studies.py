@@ -10,12 +10,12 @@ from pathlib import Path
 import pytest
 from filelock import FileLock
 
-from wcl_pipeline.bundled import PACKAGE
 from wcl_pipeline.config import Config, load_config
 from wcl_pipeline.engine.update import update
 from wcl_pipeline.storage.store import Store
 
 WCL = [sys.executable, "-m", "wcl_pipeline.cli"]
+TOWN = Path(__file__).with_name("town")  # `wcl simulate` with its defaults: quicker to build than the demo
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class SharedStudy(Study):
 
 def copy_sample(folder: Path) -> Study:
     """The sample's inputs, with nothing built."""
-    return Study(shutil.copytree(PACKAGE / "sample", folder, dirs_exist_ok=True))
+    return Study(shutil.copytree(TOWN, folder, dirs_exist_ok=True))
 
 
 def wcl(*arguments, timeout=600, **options) -> subprocess.CompletedProcess:

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from wcl_pipeline.bundled import PACKAGE
+from tests.studies import TOWN
 from wcl_pipeline.config import GpsSettings, Resources
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.gps import cleaning, collection, survey
@@ -82,13 +82,13 @@ def drive(vehicle="A", start="2025-04-27 08:00:00", count=10, lon=10.0, lat=50.0
 
 @cache
 def sample_day():
-    return pd.read_csv(PACKAGE / "sample" / "gps" / "2025-04-30.csv.gz", parse_dates=["time"])
+    return pd.read_csv(TOWN / "gps" / "2025-04-30.csv.gz", parse_dates=["time"])
 
 
 @cache
 def sample_rows():
     """The first rows of three of the sample's taxis, on the last day of April and the first of May."""
-    days = [pd.read_csv(PACKAGE / "sample" / "gps" / f"{day}.csv.gz") for day in ("2025-04-30", "2025-05-01")]
+    days = [pd.read_csv(TOWN / "gps" / f"{day}.csv.gz") for day in ("2025-04-30", "2025-05-01")]
     taxis = sorted(set(days[0].vehicle_id) & set(days[1].vehicle_id))[:3]
     rows = pd.concat([day[day.vehicle_id.isin(taxis)].groupby("vehicle_id").head(60) for day in days])
     return rows.assign(time=pd.to_datetime(rows.time)).reset_index(drop=True)

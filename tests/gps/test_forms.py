@@ -7,7 +7,7 @@ import pytest
 
 from tests.gps.forms import FORMS, ZONE, csv
 from tests.gps.readings import read, sample_rows, write
-from wcl_pipeline.bundled import PACKAGE
+from tests.studies import TOWN
 from wcl_pipeline.config import load_config
 
 
@@ -19,7 +19,7 @@ def excerpt(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def whole():
-    folder = PACKAGE / "sample" / "gps"
+    folder = TOWN / "gps"
     rows = pd.concat([pd.read_csv(path, parse_dates=["time"]) for path in sorted(folder.iterdir())], ignore_index=True)
     return rows, read(folder, ZONE).points
 
@@ -64,5 +64,5 @@ def test_the_whole_sample_in_any_form(form, whole, tmp_path):
     ids=["byte-order mark", "Windows line ends", "UTF-16"],
 )
 def test_the_settings_as_windows_saves_them(saved, tmp_path):
-    text = (PACKAGE / "sample" / "wcl.toml").read_text(encoding="utf-8")
+    text = (TOWN / "wcl.toml").read_text(encoding="utf-8")
     assert load_config(write(tmp_path / "saved.toml", saved(text))) == load_config(write(tmp_path / "wcl.toml", text))

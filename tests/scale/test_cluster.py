@@ -12,8 +12,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.fleets import DAY, read_study, write_day
-from tests.studies import Study, wcl
-from wcl_pipeline.bundled import PACKAGE
+from tests.studies import TOWN, Study, wcl
 from wcl_pipeline.compute.cluster import map_on_cluster
 from wcl_pipeline.config import ClusterSettings
 from wcl_pipeline.errors import SetupError
@@ -47,7 +46,7 @@ def scheduler_at(address):
 
 
 def copied_fleet(folder, rows):
-    config, _, points = read_study(PACKAGE / "sample", folder / "sample")
+    config, _, points = read_study(TOWN, folder / "sample")
     write_day(points, config.timezone, rows, folder / "day.csv")
     text = f"timezone = '{config.timezone}'\ngps.files = 'day.csv'\nnetwork.file = '{config.network.file}'\n"
     (folder / "wcl.toml").write_text(text)

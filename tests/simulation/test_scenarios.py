@@ -4,13 +4,10 @@ import pytest
 import shapely
 from pytest import approx
 
-from tests.studies import wcl
-from wcl_pipeline.bundled import PACKAGE
+from tests.studies import TOWN, wcl
 from wcl_pipeline.simulation.paper import paper
 from wcl_pipeline.simulation.study import read_record
 from wcl_pipeline.simulation.town import town
-
-SAMPLE = PACKAGE / "sample"
 
 
 def lanes(scenario):
@@ -42,9 +39,9 @@ def test_three_regions_share_out_the_junctions(scenario):
 
 
 def test_the_sample_is_small_and_spans_two_months():
-    assert sum(path.stat().st_size for path in SAMPLE.rglob("*") if path.is_file()) <= 5_000_000
-    days = read_record(SAMPLE).days
-    assert {path.name for path in (SAMPLE / "gps").iterdir()} == {f"{day}.csv.gz" for day in days}
+    assert sum(path.stat().st_size for path in TOWN.rglob("*") if path.is_file()) <= 5_000_000
+    days = read_record(TOWN).days
+    assert {path.name for path in (TOWN / "gps").iterdir()} == {f"{day}.csv.gz" for day in days}
     assert len({day.month for day in days}) == 2
 
 
@@ -57,7 +54,7 @@ def test_the_sample_is_small_and_spans_two_months():
         (["--month", "2025-04"], "Give --charge too"),
         (["--charge", "plan.xml", "--seed", "1"], "Leave out --seed"),
         (["--charge", "plan.xml"], "simulation.json: missing"),
-        (["--charge", "plan.xml", "--month", "2025-06", "--output", SAMPLE], "Give 2025-04 or 2025-05"),
+        (["--charge", "plan.xml", "--month", "2025-06", "--output", TOWN], "Give 2025-04 or 2025-05"),
     ],
 )
 def test_bad_options_exit_2_with_the_cure_and_write_nothing(tmp_path, arguments, cause):
