@@ -4,7 +4,7 @@ UV := $(BIN)/uv
 INSTALL := $(UV) pip install --quiet --compile-bytecode --python $(BIN)/python --constraint constraints.txt --editable
 SLOW := real_data or browser or sumo or slow
 
-.PHONY: demo test test-slow lint bench install install-all pins
+.PHONY: demo test test-slow lint bench fuzz install install-all pins
 
 demo: install
 	$(BIN)/wcl demo
@@ -27,6 +27,13 @@ bench: install-all
 	$(BIN)/python -m benchmarks.day $(if $(STUDY),--study "$(STUDY)")
 	$(BIN)/python -m benchmarks.big_map
 	$(BIN)/python -m benchmarks.planning
+
+# Not part of CI. PARSERS=times fuzzes one parser. Inputs that reach new code, or fail, stay in .fuzz/.
+PARSERS ?= delimited json times positions gpx tags sumo
+SECONDS_EACH ?= 300
+fuzz: $(UV)
+	$(INSTALL) ".[test,fuzz]"
+	for parser in $(PARSERS); do $(BIN)/python -m tests.fuzz $$parser $(SECONDS_EACH) .fuzz || exit; done
 
 install: .venv/.base
 install-all: .venv/.all

@@ -17,6 +17,7 @@ from wcl_pipeline.gps.fixes import Reason
 from wcl_pipeline.gps.records import BUCKETS, RECORD, UNITS_A_DEGREE, UNKNOWN, metres_between
 from wcl_pipeline.gps.shared_ids import FROZEN, shared_ids
 from wcl_pipeline.gps.stale import find_stale
+from wcl_pipeline.storage.blanking import quoted
 
 SHARD_ROWS = 1_000_000
 _TWO_SHARDS_ABOVE = 200_000
@@ -122,11 +123,11 @@ def what_was_mended(counts: Mapping[str, int], shared: Collection[str]) -> list[
             "of each fix, export that and name it in gps.columns.time."
         )
     if shared:
-        named = ", ".join(repr(name[:40]) for name in sorted(shared)[:5])
+        named = ", ".join(map(quoted, sorted(shared)[:5]))
         more = f" and {len(shared) - 5:,} more" if len(shared) > 5 else ""
         warnings.append(
             f"The positions under the id {named}{more} leap as those of several vehicles would. They were told apart "
-            f"by their movement, and named as in {min(shared)[:40] + '#2'!r}. Give each vehicle an id of its own."
+            "by their movement, and have #2, #3 and so on added to the id. Give each vehicle an id of its own."
         )
     return warnings
 

@@ -18,6 +18,7 @@ from wcl_pipeline.gps.days import Calendar, make_calendar
 from wcl_pipeline.gps.fixes import Reason
 from wcl_pipeline.gps.motion import most_ids_are_mixed, steps_m
 from wcl_pipeline.gps.records import BUCKETS, UNITS_A_DEGREE
+from wcl_pipeline.storage.blanking import quoted
 
 TOO_SELDOM_TO_PLAN_S = 60
 _LARGE_BYTES = 4 * 2**20
@@ -77,10 +78,10 @@ class Collection:
                 causes["over a fifth of its rows are unusable. The table rejected_points says why."].append(path)
         found = [f"{_some(paths)}: {cause}" for cause, paths in causes.items()]
         if copied := [file for file, parsed in enumerate(self.parsed) if parsed.renamed]:
-            copy, original = min(self.parsed[copied[0]].renamed.items())
+            original = min(self.parsed[copied[0]].renamed.values())
             found.append(
-                f"{_some([self.paths[file] for file in copied])}: the vehicle {copy!r} has the same fixes as "
-                f"{original!r}, so they were taken for one, and the repeats set aside. Remove the copies."
+                f"{_some([self.paths[file] for file in copied])}: a vehicle in it has the same fixes as "
+                f"{quoted(original)}, so they were taken for one, and the repeats set aside. Remove the copies."
             )
         stray = segments[segments["reason"] == Reason.STRAY_DATE]
         if len(stray):
@@ -105,7 +106,7 @@ class Collection:
         if most_ids_are_mixed(records["vehicle"], shard.ms, lon, lat):
             example = shard.vehicle_ids[int(np.bincount(records["vehicle"]).argmax())].as_py()
             raise InputError(
-                f"{_some(self.paths)}: the positions under one id, such as {example[:40]!r}, leap about as those of "
+                f"{_some(self.paths)}: the positions under one id, such as {quoted(example)}, leap about as those of "
                 "several vehicles would. Name the column that tells them apart in gps.columns.vehicle, or if each "
                 'has a folder of its own, set gps.vehicle_from = "folder".'
             )

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from wcl_pipeline.gps.motion import steps_m
+from wcl_pipeline.gps.motion import SCATTER_M, steps_m
 
 FAULTS = ("outliers", "repeats", "silences")
 REPEATS = ("duplicate", "conflict", "stale_position")
 _TELLING_GAP_S = 60  # Over a longer one, two speeds say little of the distance.
 _STILL_MPS, _DRIVING_MPS = 0.5, 4.0
 _BEYOND_NOISE_M = 30
+_U_TURN_MPS = 15
 _SILENCE_S, _SILENT_M = (60, 900), 150
 
 
@@ -36,7 +37,7 @@ def find_symptoms(fixes: pd.DataFrame, repeats: pd.DataFrame, matched_m: pd.Seri
     usual_s = pd.Series(gap_s).groupby(vehicle).median().reindex(range(len(ids))).to_numpy()[vehicle]
     is_silence = (gap_s > np.maximum(4 * usual_s, _SILENCE_S[0])) & (gap_s < _SILENCE_S[1]) & (step_m > _SILENT_M)
     faults = {
-        "outliers": np.flatnonzero(fixes.status == "outlier"),
+        "outliers": np.flatnonzero((fixes.status == "outlier") | _spikes(fixes, gap_s, step_m)),
         "repeats": _fixes_before(ids.get_indexer(repeats.vehicle_id), _ms(repeats.time), vehicle, ms),
         "silences": np.flatnonzero(is_silence) - 1,
     }
@@ -54,6 +55,18 @@ def find_symptoms(fixes: pd.DataFrame, repeats: pd.DataFrame, matched_m: pd.Seri
 
 def _ms(times: pd.Series) -> np.ndarray:
     return times.to_numpy("datetime64[us]").view(np.int64) // 1000
+
+
+def _spikes(fixes: pd.DataFrame, gap_s: np.ndarray, step_m: np.ndarray) -> np.ndarray:
+    """Fixes that are out and back further than a U-turn goes. Matching calls those off the map no outliers."""
+    reach_m = SCATTER_M + _U_TURN_MPS * gap_s
+    is_far = step_m > reach_m
+    rows = np.flatnonzero(is_far[:-1] & is_far[1:])
+    ends = np.column_stack([rows - 1, rows + 1]).ravel()
+    direct_m = steps_m(fixes.lon.to_numpy()[ends], fixes.lat.to_numpy()[ends])[::2]
+    spikes = np.full(len(fixes), False)
+    spikes[rows] = step_m[rows] + step_m[rows + 1] - direct_m > reach_m[rows] + reach_m[rows + 1]
+    return spikes
 
 
 def _fixes_before(owner: np.ndarray, when_ms: np.ndarray, vehicle: np.ndarray, ms: np.ndarray) -> np.ndarray:

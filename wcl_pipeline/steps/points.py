@@ -70,6 +70,8 @@ def _clean_shard(task: tuple[int, np.ndarray], day: _Day) -> tuple[dict[str, int
     if len(rejected) or task[0] == 0:
         write_part(shard.rejected(rejected, day.names), day.rejected / name)
     counts = np.bincount(shard.reason[own], minlength=len(Reason))
-    vehicles = np.count_nonzero(np.bincount(shard.records["vehicle"][shard.kept[inside]]))
+    present = np.flatnonzero(np.bincount(shard.records["vehicle"][shard.kept[inside]]))
     by_reason = {reason.name.lower(): int(counts[reason]) for reason in Reason}
-    return {"vehicles": int(vehicles)} | by_reason, shard.shared
+    # An id that is seen only beyond midnight is another day's to name, and to forget.
+    shared = sorted(set(shard.shared).intersection(shard.vehicle_ids.take(present).to_pylist()))
+    return {"vehicles": len(present)} | by_reason, shared

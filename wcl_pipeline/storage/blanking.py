@@ -12,18 +12,27 @@ from wcl_pipeline.storage.store import write_whole
 
 BLANK = "(not kept)"
 _QUOTES = ("'", "&#39;", "&#x27;")
+_LONGEST_ID = 40
+
+
+def quoted(vehicle: str) -> str:
+    """A vehicle's id as a message must show it, for `Blanker` to find it again."""
+    shown = "".join(letter if letter.isprintable() and letter != "'" else "?" for letter in vehicle[:_LONGEST_ID])
+    return f"'{shown}'"
 
 
 class Blanker:
     """Messages put a vehicle's id in quotes, which keeps an id like 12 apart from other numbers."""
 
     def __init__(self, vehicles: Collection[str], files: Collection[str]) -> None:
-        self.vehicles = {form for name in vehicles for form in _forms(name)}
-        quoted = [f"{quote}(?P<q{place}>[^\\n]{{1,120}}?){quote}" for place, quote in enumerate(_QUOTES)]
+        self.vehicles = {form for name in vehicles for form in _forms(name) | _forms(quoted(name)[1:-1])}
+        patterns = [
+            f"{quote}(?P<q{place}>[^\\n]{{1,{12 * _LONGEST_ID}}}?){quote}" for place, quote in enumerate(_QUOTES)
+        ]
         names = sorted({form for name in files for form in _forms(name)}, key=len, reverse=True)
         self.files = re.compile("|".join(map(re.escape, names))) if names else None
         # A lookahead, so that an apostrophe earlier in the sentence does not use up the opening quote.
-        self.quoted = re.compile(f"(?=({'|'.join(quoted)}))")
+        self.quoted = re.compile(f"(?=({'|'.join(patterns)}))")
 
     def text(self, text: str) -> str:
         for found in {match[1] for match in self.quoted.finditer(text) if self.vehicles & set(match.groups()[1:])}:

@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 from wcl_pipeline.gps.symptoms import FAULTS, REPEATS, Symptoms, find_symptoms
 from wcl_pipeline.steps.checks.registry import check, is_far, listed
 from wcl_pipeline.steps.work import Work
+from wcl_pipeline.storage.blanking import quoted
 from wcl_pipeline.storage.fingerprints import stamp
 
 # A fault that can move a larger fleet's plan shows in this many shards of it, too.
@@ -59,7 +60,7 @@ def _read(path: Path, texts: list[str], others: list[str]) -> pd.DataFrame:
 
 
 def _named(values: pd.Series, form: str) -> str:
-    return listed(f"{name!r} ({value:{form}})" for name, value in values.items())
+    return listed(f"{quoted(str(name))} ({value:{form}})" for name, value in values.items())
 
 
 @check("matched_points", blocking=False)
@@ -143,6 +144,6 @@ def vehicles_differ(work: Work) -> str | None:
     twins = vehicles[vehicles.digest.duplicated(keep=False)].sort_index()
     work.measure(vehicles_with_a_twin=len(twins))
     if len(twins):
-        named = listed(" and ".join(map(repr, group.index[:3])) for _, group in twins.groupby("digest", sort=False))
+        named = listed(" and ".join(map(quoted, group.index[:3])) for _, group in twins.groupby("digest", sort=False))
         return f"These vehicles have the same fixes, and each is counted: {named}. If they are one, remove the copies."
     return None
