@@ -54,7 +54,7 @@ DAMAGE = {
     "has_usable_day": (edit("month_days", lambda rows: rows.assign(used=False)), "Add or mend its GPS files"),
     "days_near_usual_level": (edit("month_days", scale_first("matched", 0)), "2025-05-01 (0%)"),
     "regions_near_usual_level": (quadruple_a_regions_day, "downtown on 2025-05-02"),
-    "supply_is_possible": (edit("supply_curves", lambda rows: rows.assign(measured_kwh=1e5)), "full all day"),
+    "supply_is_possible": (edit("supply_curves", lambda rows: rows.assign(observed_kwh=1e5)), "full all day"),
     "sites_fit_their_roads": (edit("deployments", scale_first("length_m", 100)), "do not fit their roads"),
     "demand_near_earlier_month": (
         edit("plan_changes", lambda rows: rows.assign(demand_kwh_after=rows.demand_kwh_before * 3)),

@@ -89,7 +89,9 @@ def run_checks(step: Step, work: Work) -> list[Verdict]:
 def _verdict(check: Suite | Check, work: Work) -> Verdict:
     if isinstance(check, Check):
         return Verdict(check.table, check.name, check.test(work), check.blocking, check.blames_input, work.measures)
-    found = validate(check.contract, sorted(work.out(check.table).glob("*.parquet")), work.config)
+    # Great Expectations would take longer over a small day than the day's steps do.
+    by_sql = check.name == CONTRACT and PRODUCER[check.table].grain != "monthly"
+    found = validate(check.contract, sorted(work.out(check.table).glob("*.parquet")), work.config, by_sql)
     broken = "its contract" if check.name == CONTRACT else check.contract.path.name
     problem = f"{check.table} breaks {broken}: {'; '.join(found.breaches)}. {check.cure}" if found.breaches else None
     blocking = found.is_critical or not problem

@@ -1,5 +1,6 @@
 """The asset graph: its partitions, and what each table is made from."""
 
+import warnings
 from datetime import date
 
 import dagster as dg
@@ -63,4 +64,5 @@ def _mapping(step: Step, table: str, parent: str, config: Config) -> dg.Partitio
     most = step.past.months(config)
     back = _MONTHS_DRAWN if most is None else min(most, _MONTHS_DRAWN)
     end = 0 if parent in step.inputs(config) else -1
-    return dg.TimeWindowPartitionMapping(-back, end, allow_nonexistent_upstream_partitions=True)
+    with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
+        return dg.TimeWindowPartitionMapping(-back, end, allow_nonexistent_upstream_partitions=True)

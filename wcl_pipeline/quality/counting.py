@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 from wcl_pipeline.config import Resources
 from wcl_pipeline.quality import contracts
 from wcl_pipeline.quality.contracts import Rule
-from wcl_pipeline.storage.queries import connect, literal_path
+from wcl_pipeline.storage.queries import connect
 
 _BOUNDS = {"min_value", "max_value", "strict_min", "strict_max"}
 _ARGUMENTS = {
@@ -32,6 +32,8 @@ def can_count(rule: Rule, schema: pa.Schema) -> bool:
     types = [schema.field(name).type for name in rule.columns]
     bounds = [given[name] for name in ("min_value", "max_value") if name in given]
     is_numeric = all(pa.types.is_integer(stored) or pa.types.is_floating(stored) for stored in types)
+    if any(map(pa.types.is_null, types)):
+        return False
     return set(given) <= _ARGUMENTS[rule.kind] | ({"mostly"} if has_share else set()) and {
         contracts.BETWEEN: is_numeric and bool(bounds) and all(isinstance(bound, int | float) for bound in bounds),
         contracts.ROW_COUNT: bool(bounds) and all(isinstance(bound, int) for bound in bounds),
@@ -45,9 +47,7 @@ def count_breaches(rules: Sequence[Rule], files: Sequence[Path], resources: Reso
     if not rules:
         return []
     floats = {field.name for field in pq.read_schema(files[0]) if pa.types.is_floating(field.type)}
-    with connect(resources) as connection:
-        paths = [literal_path(path) for path in files]
-        connection.read_parquet(paths, hive_partitioning=False, union_by_name=True).create_view("checked")
+    with connect({"checked": files}, resources) as connection:
         counters = ", ".join(_counter(rule, floats) for rule in rules)
         counts = connection.execute(f"SELECT {counters} FROM checked").fetchall()[0]
     return [(rule, count) for rule, count in zip(rules, counts, strict=True) if count]
@@ -61,7 +61,7 @@ def _counter(rule: Rule, floats: set[str]) -> str:
         key = names[0] if len(names) == 1 else f"({', '.join(names)})"
         return f"count({key}) - count(DISTINCT {key})"
     if rule.kind == contracts.ROW_COUNT:
-        return f"CASE WHEN {_outside('count(*)', rule)} THEN count(*) ELSE 0 END"
+        return f"CASE WHEN {_outside('count(*)', rule)} THEN greatest(count(*), 1) END"
     allowed = ", ".join("'" + value.replace("'", "''") + "'" for value in rule.arguments.get("value_set", []))
     breach = {
         contracts.NOT_NULL: f"{names[0]} IS NULL",

@@ -1,7 +1,8 @@
 """Holding Parquet files to a suite.
 
-Great Expectations validates a small table whole. Of a big one, SQL counts the breaches of the commonest rules in every
-row, and Great Expectations takes the others: on a sample if they judge row by row and the table is very big.
+Great Expectations validates a small table whole. Of a big one, or one that is made by the hundred, SQL counts the
+breaches of the commonest rules in every row, and Great Expectations takes the others: on a sample if they judge row by
+row and the table is very big.
 """
 
 import os
@@ -44,7 +45,7 @@ class Findings:
     remark: str | None = None
 
 
-def validate(contract: Contract, files: Sequence[Path], resources: Resources) -> Findings:
+def validate(contract: Contract, files: Sequence[Path], resources: Resources, by_sql: bool = False) -> Findings:
     footers = [pq.read_metadata(path) for path in files]
     rows = sum(footer.num_rows for footer in footers)
     faults = sorted({fault for footer in footers for fault in _schema_faults(contract, footer)})
@@ -53,7 +54,7 @@ def validate(contract: Contract, files: Sequence[Path], resources: Resources) ->
     files = [path for path, footer in zip(files, footers, strict=True) if footer.num_rows] or files[:1]
     schema, typed = pq.read_schema(files[0]), [[column.name] for column in contract.columns]
     rules = [rule for rule in contract.rules if rule.kind != EXISTS or rule.columns not in typed]
-    counted = [rule for rule in rules if rows > SMALL_ROWS and can_count(rule, schema)]
+    counted = [rule for rule in rules if (by_sql or rows > SMALL_ROWS) and can_count(rule, schema)]
     sampled = [rule for rule in rules if rows > SAMPLE_ROWS and rule not in counted and _suits_a_sample(rule, contract)]
     whole = [rule for rule in rules if rule not in counted and rule not in sampled]
 
@@ -145,7 +146,7 @@ def _expectation(rule: Rule, contract: Contract) -> Any:
     library = _library()
     entry = {"type": rule.kind, "kwargs": dict(rule.arguments), "meta": {"rule": contract.rules.index(rule)}}
     try:
-        return library.ExpectationSuite(contract.table, [entry]).expectations[0]
+        return library.expectations.expectation_configuration.ExpectationConfiguration(**entry).to_domain_obj()
     except (library.exceptions.GreatExpectationsError, ValueError, TypeError) as error:
         cause = " ".join(str(error).split())
         raise SetupError(f"{contract.path}: Great Expectations refuses {rule.kind} ({cause}). Correct it.") from None

@@ -1,10 +1,12 @@
-"""Running the queries in `sql/` on in-memory DuckDB connections."""
+"""Running the queries in `sql/` on an in-memory DuckDB."""
 
+import atexit
 import re
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -23,20 +25,36 @@ _run: ContextVar[dict[str, str]] = ContextVar("queries run")
 
 
 @contextmanager
-def connect(resources: Resources | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
-    """A private connection that keeps to the limits, spills to a temporary folder and downloads nothing."""
+def connect(sources: Mapping[str, Source], resources: Resources | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
+    """A private connection that has each frame, or list of Parquet files, as a view."""
     resources = resources or Resources()
-    with tempfile.TemporaryDirectory(prefix="wcl-") as spill:
-        settings: dict[str, Any] = {
-            "autoinstall_known_extensions": False,
-            "threads": resources.thread_count,
-            "memory_limit": f"{resources.memory_bytes // 2}B",
-            "temp_directory": spill,
-        }
-        with duckdb.connect(config=settings) as connection:
-            connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
-            connection.execute(_EXACT_SUM)
-            yield connection
+    database, _spill = _database(resources.thread_count, resources.memory_bytes)
+    with database.cursor() as connection:
+        connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+        for name, source in sources.items():
+            if isinstance(source, pd.DataFrame):
+                connection.register(name, source)
+            else:
+                paths = [literal_path(path) for path in source]
+                connection.register(name, connection.read_parquet(paths, hive_partitioning=False, union_by_name=True))
+        yield connection
+
+
+@lru_cache(maxsize=2)
+def _database(threads: int, memory_bytes: int) -> tuple[duckdb.DuckDBPyConnection, tempfile.TemporaryDirectory]:
+    """It keeps to the limits and downloads nothing. Starting one takes longer than a small day's query."""
+    spill = tempfile.TemporaryDirectory(prefix="wcl-")
+    settings: dict[str, Any] = {
+        "autoinstall_known_extensions": False,
+        "enable_external_file_cache": False,
+        "threads": threads,
+        "memory_limit": f"{memory_bytes // 2}B",
+        "temp_directory": spill.name,
+    }
+    database = duckdb.connect(config=settings)
+    database.execute(_EXACT_SUM)
+    atexit.register(spill.cleanup)
+    return database, spill
 
 
 def query(
@@ -45,13 +63,7 @@ def query(
     """Run `sql/NAME.sql`. Each source is a frame or a list of Parquet files; `$names` are bound, never pasted."""
     text = _text(name)
     _run.get({})[name] = query_digest(name)
-    with connect(resources) as connection:
-        for table, source in sources.items():
-            if isinstance(source, pd.DataFrame):
-                connection.register(table, source)
-            else:
-                paths = [literal_path(path) for path in source]
-                connection.read_parquet(paths, hive_partitioning=False, union_by_name=True).create_view(table)
+    with connect(sources, resources) as connection:
         result = connection.execute(text, parameters)
         # With no rows, text would otherwise come back without a type.
         texts = {name: "str" for name, kind, *_ in result.description if kind == "VARCHAR"}
