@@ -1,4 +1,4 @@
-"""Time the standing method: a large problem with a site cost, and a month with a year of history behind it.
+"""Time the standing method on a large problem with a site cost.
 
 python -m benchmarks.standing
 """
