@@ -1,5 +1,6 @@
 """One shard of a day's points, from its Parquet file to the rows and sums of every table that matching makes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from wcl_pipeline.matching.traces import unmatched_distance_m
 from wcl_pipeline.matching.visits import find_visits, lay_out
 from wcl_pipeline.network.graph import RoadNetwork
 from wcl_pipeline.network.projection import Projection
+from wcl_pipeline.network.wrong_way import BothWays
 
 EDGE_SUMS = ("traversals", "length_m", "seconds", "end_waits", "end_wait_s")
 SHARD_TABLES = (
@@ -28,14 +30,16 @@ SHARD_TABLES = (
     "sampled_dwell",
 )
 
+_SHARDS_SAMPLED, _FIXES_A_RUN = 4, 50
 _TIME = pa.timestamp("us", "UTC")
 
 
 class Roads:
-    """What every shard needs of the map."""
+    """What every shard needs of the map. The one-way edges in `both_ways` may be driven backwards too."""
 
-    def __init__(self, network: RoadNetwork, settings: MatchingSettings) -> None:
-        self.matcher, self.approaches = Matcher(network, settings), lay_out(network)
+    def __init__(self, network: RoadNetwork, settings: MatchingSettings, both_ways: Sequence[int] = ()) -> None:
+        self.both_ways = BothWays(network, both_ways)
+        self.matcher, self.approaches = Matcher(self.both_ways.network, settings), lay_out(self.both_ways.network)
         self.projection = network.projection
         self.edge_ids = pa.array(network.edge_ids, pa.string())
         self.approach_ids = pa.array(network.approach_ids, pa.string())
@@ -57,6 +61,7 @@ class Sums:
     points: np.ndarray  # by hour and status
     unmatched_m: float
     sampled_vehicles: int
+    backwards_m: np.ndarray  # on each edge that was opened both ways
 
     def __add__(self, other: "Sums") -> "Sums":
         return Sums(*(getattr(self, part.name) + getattr(other, part.name) for part in fields(self)))
@@ -68,6 +73,8 @@ def match_shard(shard: Shard, roads: Roads) -> Sums:
     found = roads.matcher.match(fixes)
     traces = found.traces(shard.start_s, shard.end_s)
     visits, dwell_s, stays, stops = find_visits(found, roads.approaches, sampled, shard.start_s, shard.end_s)
+    backwards_m = roads.both_ways.turn_traces(traces)
+    edge, offset_m = roads.both_ways.on_the_map(found.edge[own], found.offset_m[own])
     status, time_s = found.status[own], fixes.time_s[own]
 
     def write(table: str, vehicle: np.ndarray, **columns: pa.Array | np.ndarray) -> None:
@@ -79,8 +86,8 @@ def match_shard(shard: Shard, roads: Roads) -> Sums:
         fixes.vehicle[own],
         time=_times(time_s),
         status=_names(status, pa.array(STATUSES)),
-        edge_id=_names(found.edge[own], roads.edge_ids),
-        offset_m=pa.array(found.offset_m[own], from_pandas=True),
+        edge_id=_names(edge, roads.edge_ids),
+        offset_m=pa.array(offset_m, from_pandas=True),
     )
     for table, rows in (("matched_traces", traces), ("sampled_traces", traces[sampled[traces["vehicle"]]])):
         write(
@@ -125,7 +132,19 @@ def match_shard(shard: Shard, roads: Roads) -> Sums:
         np.bincount(cells, minlength=hours * len(STATUSES)).reshape(hours, -1),
         unmatched_distance_m(fixes, found.places, shard.start_s, shard.end_s),
         int(sampled.sum()),
+        backwards_m,
     )
+
+
+def sample_fixes(paths: Sequence[Path], projection: Projection, most: int) -> Fixes:
+    """Short runs of fixes from all over a day's shards, so that they come from many vehicles and routes."""
+    paths, parts = paths[:: 1 + (len(paths) - 1) // _SHARDS_SAMPLED], []
+    for path in paths:
+        points = pq.ParquetFile(path, read_dictionary=["vehicle_id"]).read(use_threads=False)
+        stride = 1 + len(points) * len(paths) // most
+        points = points.filter(np.arange(len(points)) // _FIXES_A_RUN % stride == 0)
+        parts.append(_fixes(points["vehicle_id"].combine_chunks().indices.to_numpy(), points, projection))
+    return Fixes(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _read(path: Path, projection: Projection) -> tuple[pa.Array, Fixes, np.ndarray | slice]:

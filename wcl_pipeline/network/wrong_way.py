@@ -3,6 +3,8 @@
 A matcher that obeys the map would take each such drive round the block, and invent distance and passes.
 """
 
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,14 +14,17 @@ from scipy.spatial import KDTree
 
 from wcl_pipeline.network.graph import RoadNetwork
 
+FIXES_LOOKED_AT = 100_000  # of a day: a street that they miss carries too little of the driving to matter
 FEWEST_STEPS = 6
+_STREETS_NAMED = 5
 _STEP_M = (25, 400)  # shorter steps have no direction, and longer ones may have turned corners
-_LONGEST_STEP_S = 60
+_SHORTEST_STEP_S, _LONGEST_STEP_S = 5, 60
 _FASTEST_MPS = 40
 _SPACING_M = 12
 _HEADING_M = 40  # a heading that is 30 degrees off counts as 21 m of distance
 _ON_M = 16
 _EXPLAINED_M = 45
+_WORTH_MENDING = 0.003  # of all steps: the matcher's index has to be made again
 _LEAST_SHARE = 0.1  # of the steps along the edge, either way
 
 
@@ -38,11 +43,13 @@ class WrongWays:
         points = _with_heading(tails[side] + share[:, None] * steps[side], steps[side])
         self.tree = KDTree(points, balanced_tree=False, compact_nodes=False)
 
-    def find(self, vehicle: np.ndarray, time_s: np.ndarray, xy: np.ndarray) -> pd.Series:
-        """For each edge that is driven backwards, the steps that show it. Fixes are in order of vehicle and time.
+    def find(self, vehicle: np.ndarray, time_s: np.ndarray, xy: np.ndarray) -> np.ndarray:
+        """The edges that are driven backwards. Fixes are in order of vehicle and time.
 
         A step shows it if its whole line lies on roads that run against it, and none that runs with it is near.
         """
+        apart = np.diff(time_s // _SHORTEST_STEP_S, prepend=np.nan) != 0
+        vehicle, time_s, xy = vehicle[apart], time_s[apart], xy[apart]
         steps, seconds = np.diff(xy, axis=0), np.diff(time_s)
         length_m = np.hypot(*steps.T)
         usable = (np.diff(vehicle) == 0) & (length_m >= _STEP_M[0]) & (length_m <= _STEP_M[1])
@@ -64,19 +71,43 @@ class WrongWays:
         apart_m, point = self.tree.query(_with_heading(xy, steps), distance_upper_bound=within_m)
         return np.where(np.isfinite(apart_m), self.edge[np.minimum(point, len(self.edge) - 1)], -1)
 
-    def _whole_stretches(self, wrong: np.ndarray, right: np.ndarray) -> pd.Series:
+    def _whole_stretches(self, wrong: np.ndarray, right: np.ndarray) -> np.ndarray:
         """A short edge may hold no step's middle, so those between two that are driven backwards are taken too."""
         network = self.network
         seen = (wrong > 0) & (wrong >= _LEAST_SHARE * (wrong + right))
-        streets = pd.Series(np.where(network.streets[seen] == "", network.edge_ids[seen], network.streets[seen]))
+        streets = _names(network, np.flatnonzero(seen))
         seen[seen] = pd.Series(wrong[seen]).groupby(streets).transform("sum").to_numpy() >= FEWEST_STEPS
+        seen &= wrong[seen].sum() >= _WORTH_MENDING * right.sum()
         between = np.isin(network.edge_from, network.edge_to[seen]) & np.isin(network.edge_to, network.edge_from[seen])
         between &= np.isin(network.streets, network.streets[seen]) if seen.any() else False
-        found = np.flatnonzero(seen | between)
-        return pd.Series(wrong[found], found)
+        return np.flatnonzero(seen | between)
 
 
-def with_reversed(network: RoadNetwork, edges: np.ndarray) -> RoadNetwork:
+class BothWays:
+    """A network to match on, in which some edges have a reversed copy; and the way back to the map's own edges."""
+
+    def __init__(self, network: RoadNetwork, edges: Sequence[int]) -> None:
+        self.edges, self.first_copy = np.array(edges, np.intp), len(network.length_m)
+        self.network = _with_reversed(network, self.edges) if len(edges) else network
+
+    def on_the_map(self, edge: np.ndarray, along_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same places, as an edge of the map and the distance from its start."""
+        if len(copies := np.flatnonzero(edge >= self.first_copy)):
+            edge, along_m = edge.copy(), along_m.copy()
+            edge[copies] = self.edges[edge[copies] - self.first_copy]
+            along_m[copies] = np.maximum(self.network.length_m[edge[copies]] - along_m[copies], 0)
+        return edge, along_m
+
+    def turn_traces(self, traces: np.ndarray) -> np.ndarray:
+        """Puts the traces of the copies on the map's edges, and returns the metres driven on each copy."""
+        copies = np.flatnonzero(traces["edge"] >= self.first_copy)
+        edge, from_m, length_m = (traces[name][copies] for name in ("edge", "from_m", "length_m"))
+        traces["edge"][copies], traces["from_m"][copies] = self.on_the_map(edge, from_m + length_m)
+        traces["end_wait_s"][copies] = 0  # it was at the edge's start
+        return np.bincount(edge - self.first_copy, length_m, len(self.edges))
+
+
+def _with_reversed(network: RoadNetwork, edges: np.ndarray) -> RoadNetwork:
     """The network with these edges once more at its end, turned round, under their own ids and in no approach."""
     lines = shapely.reverse(network.lines()[edges])
     ends = network.shape_start[-1] + np.cumsum(shapely.get_num_coordinates(lines))
@@ -97,16 +128,26 @@ def with_reversed(network: RoadNetwork, edges: np.ndarray) -> RoadNetwork:
     )
 
 
-def wrong_way_warnings(network: RoadNetwork, edges: np.ndarray) -> list[str]:
-    """One for each street, worded alike on every day so that a month's can be told once."""
-    names = {
-        str(street or edge_id) for street, edge_id in zip(network.streets[edges], network.edge_ids[edges], strict=True)
-    }
+def km_by_street(network: RoadNetwork, edges: np.ndarray, metres: np.ndarray) -> dict[str, float]:
+    km = (pd.Series(metres).groupby(_names(network, edges)).sum() / 1000).round(3)
+    return km[km > 0].to_dict()
+
+
+def about_wrong_ways(days: Iterable[Mapping[str, float]]) -> list[str]:
+    """`days` are those of `km_by_street`."""
+    km = sum(map(Counter, days), Counter[str]())
+    if not km:
+        return []
+    named = ", ".join(f'"{street}"' for street, _ in km.most_common(_STREETS_NAMED))
+    more = f" and {len(km) - _STREETS_NAMED:,} more" * (len(km) > _STREETS_NAMED)
     return [
-        f"The fleet drives {name!r} both ways, but the map has it as one-way. Its distance was counted as driven; its "
-        "queues against the map's direction can get no lane until you add it to network.two_way, or mend the map."
-        for name in sorted(names)
+        f"The fleet drove {km.total():,.0f} km against streets that the map has as one-way: {named}{more}. That counts "
+        "as driven, but its queues can get no lane until you add the streets to network.two_way, or mend the map."
     ]
+
+
+def _names(network: RoadNetwork, edges: np.ndarray) -> np.ndarray:
+    return np.where(network.streets[edges] == "", network.edge_ids[edges], network.streets[edges])
 
 
 def _with_heading(xy: np.ndarray, steps: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ from wcl_pipeline.estimation.queues import FEWEST_ROWS, POOR_FIT
 from wcl_pipeline.estimation.unmapped import find_unmapped_signals
 from wcl_pipeline.network.regions import OUTSIDE
 from wcl_pipeline.network.stored import load_network
+from wcl_pipeline.network.wrong_way import about_wrong_ways
 from wcl_pipeline.steps.work import Work
 from wcl_pipeline.storage.store import Store
 
@@ -80,6 +81,8 @@ def region_demand(work: Work) -> None:
     unmatched_km = float(np.mean([record["figures"]["unmatched_km"] for record in records]))
     work.note("region_demand", unmatched_km=unmatched_km)
     work.warn("region_demand", *cautions.about_unmatched(unmatched_km, total_km.mean() + outside_km))
+    traffic = [(work.store.record("edge_traffic", day) or {}).get("figures", {}) for day in driven_km.index]
+    work.warn("region_demand", *about_wrong_ways(figures.get("wrong_way_km", {}) for figures in traffic))
 
 
 def stop_lines(work: Work) -> None:

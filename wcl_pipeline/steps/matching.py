@@ -12,8 +12,10 @@ from wcl_pipeline.compute.shards import map_shards
 from wcl_pipeline.config import MatchingSettings
 from wcl_pipeline.estimation.scale import BIN_M, PAST_M
 from wcl_pipeline.matching.places import MATCHED, STATUSES
-from wcl_pipeline.matching.shard import EDGE_SUMS, SHARD_TABLES, Roads, Shard, Sums, match_shard
+from wcl_pipeline.matching.shard import EDGE_SUMS, SHARD_TABLES, Roads, Shard, Sums, match_shard, sample_fixes
+from wcl_pipeline.network.graph import RoadNetwork
 from wcl_pipeline.network.stored import load_network
+from wcl_pipeline.network.wrong_way import FIXES_LOOKED_AT, WrongWays, km_by_street
 from wcl_pipeline.steps.work import Work
 from wcl_pipeline.storage.store import Store
 
@@ -24,7 +26,10 @@ _BYTES_A_SHARD = 600 * 10**6
 def matched_traces(work: Work) -> None:
     config, store = work.config, work.store
     version = (store.record("road_network") or {}).get("version")
-    roads = _roads(store, version, config.matching)
+    network, wrong_ways = _map(store, version)
+    sample = sample_fixes(store.files("gps_points", [work.key]), network.projection, FIXES_LOOKED_AT)
+    both_ways = wrong_ways.find(sample.vehicle, sample.time_s, np.column_stack([sample.x, sample.y]))
+    roads = _roads(store, version, config.matching, tuple(both_ways.tolist()))
     start_s, end_s = day_bounds_s(str(work.key), config.timezone)
     vehicles = _figures(work, "gps_points")["vehicles"]
     for table in SHARD_TABLES:
@@ -40,6 +45,7 @@ def matched_traces(work: Work) -> None:
     work.note("matched_points", points=points, matched=matched, unmatched_km=round(sums.unmatched_m / 1000, 3))
     traffic = _edge_traffic(sums, roads)
     work.note("matched_traces", length_km=round(traffic.length_m.sum() / 1000, 3))
+    work.note("edge_traffic", wrong_way_km=km_by_street(network, both_ways, sums.backwards_m))
     for table in ("sampled_traces", "sampled_dwell"):
         work.note(table, vehicles=sums.sampled_vehicles, fleet_vehicles=vehicles)
     work.write("edge_traffic", traffic)
@@ -54,9 +60,15 @@ def day_bounds_s(day: str, timezone: str) -> tuple[float, float]:
 
 
 @lru_cache(maxsize=1)
-def _roads(store: Store, version: str | None, settings: MatchingSettings) -> Roads:
-    """The index and the paths found in it serve day after day, for as long as the map's version is the same."""
-    return Roads(load_network(store), settings)
+def _map(store: Store, version: str | None) -> tuple[RoadNetwork, WrongWays]:
+    network = load_network(store)
+    return network, WrongWays(network)
+
+
+@lru_cache(maxsize=1)
+def _roads(store: Store, version: str | None, settings: MatchingSettings, both_ways: tuple[int, ...]) -> Roads:
+    """The index and the paths found in it serve day after day, for as long as the roads are the same."""
+    return Roads(_map(store, version)[0], settings, both_ways)
 
 
 def _figures(work: Work, table: str) -> dict[str, int]:
