@@ -25,6 +25,7 @@ lint: install-all
 bench: install-all
 	$(BIN)/python -m benchmarks.matching $(if $(STUDY),--study "$(STUDY)")
 	$(BIN)/python -m benchmarks.day $(if $(STUDY),--study "$(STUDY)")
+	$(BIN)/python -m benchmarks.parsing $(if $(STUDY),--study "$(STUDY)")
 	$(BIN)/python -m benchmarks.big_map
 	$(BIN)/python -m benchmarks.planning
 	$(BIN)/python -m benchmarks.standing

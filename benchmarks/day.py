@@ -2,7 +2,7 @@
 
     python -m benchmarks.day [--study FOLDER] [--millions 11 112]
 
-Each side is a new process, timed whole by the clock. The pipeline's side is `wcl run`, with Dagster, the contracts
+Each side is a new process, timed whole in CPU time. The pipeline's side is `wcl run`, with Dagster, the contracts
 and the reading of the map. The monthly steps are then timed on the same day. Give it 120 MB of disk a million points.
 """
 
@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -27,8 +28,13 @@ duckdb.connect().read_csv(sys.argv[1]).order("vehicle_id, time").write_parquet(s
 """
 
 
-def run(folder: Path, *arguments: str | Path) -> tuple[float, float]:
-    """Seconds, and the peak memory in GB."""
+class Cost(NamedTuple):
+    cpu_s: float
+    clock_s: float
+    peak_gb: float
+
+
+def run(folder: Path, *arguments: str | Path) -> Cost:
     started = time.perf_counter()
     with (folder / "log.txt").open("w+") as log:
         process = subprocess.Popen([sys.executable, *map(str, arguments)], cwd=folder, stdout=log, stderr=log)
@@ -37,7 +43,8 @@ def run(folder: Path, *arguments: str | Path) -> tuple[float, float]:
         if process.returncode:
             log.seek(0)
             sys.exit(log.read())
-    return time.perf_counter() - started, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    peak_gb = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    return Cost(usage.ru_utime + usage.ru_stime, time.perf_counter() - started, peak_gb)
 
 
 def write_config(config: Config, rows: int, path: Path) -> None:
@@ -52,23 +59,25 @@ def write_config(config: Config, rows: int, path: Path) -> None:
 def measure(config: Config, points: pd.DataFrame, rows: int, folder: Path) -> dict[str, object]:
     write_day(points, config.timezone, rows, folder / "day.csv")
     write_config(config, rows, folder / "wcl.toml")
-    duckdb_s, _ = run(folder, "-c", SORT, "day.csv", "sorted.parquet")
+    bare = run(folder, "-c", SORT, "day.csv", "sorted.parquet")
     (folder / "sorted.parquet").unlink()
     command = ("-m", "wcl_pipeline.cli", "run", "wcl.toml")
-    daily_s, peak_gb = run(folder, *command, "--until", steps_of("daily")[-1].name)
+    daily = run(folder, *command, "--until", steps_of("daily")[-1].name)
     store = Store(folder / "wcl_output")
     disk_mb = sum(path.stat().st_size for path in store.root.rglob("*") if path.is_file()) / 1e6
-    monthly_s, _ = run(folder, *command)
+    monthly = run(folder, *command)
     steps = [(step.name, key) for grain, key in (("once", None), ("daily", DAY)) for step in steps_of(grain)]
     return {
         "points": rows,
-        "duckdb_s": round(duckdb_s, 1),
-        "daily_s": round(daily_s, 1),
-        "times_duckdb": round(daily_s / duckdb_s, 2),
-        "peak_gb": round(peak_gb, 2),
-        "monthly_s": round(monthly_s, 1),
+        "duckdb_s": round(bare.cpu_s, 1),
+        "daily_s": round(daily.cpu_s, 1),
+        "times_duckdb": round(daily.cpu_s / bare.cpu_s, 2),
+        "by_the_clock": round(daily.clock_s / bare.clock_s, 2),
+        "peak_gb": round(daily.peak_gb, 2),
+        "monthly_s": round(monthly.cpu_s, 1),
+        "monthly_times_duckdb": round(monthly.cpu_s / bare.cpu_s, 2),
         "disk_mb_a_million": round(disk_mb / rows * 1e6, 1),
-        "step_s": {name: round((store.record(name, key) or {})["seconds"], 1) for name, key in steps},
+        "step_clock_s": {name: round((store.record(name, key) or {})["seconds"], 1) for name, key in steps},
     }
 
 

@@ -122,7 +122,7 @@ def test_shards_hold_whole_vehicles_whatever_the_threads_and_blocks(study, along
     shutil.rmtree(store.root)
     monkeypatch.setattr(cleaning, "SHARD_ROWS", 400)
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 5000)
-    monkeypatch.setattr("wcl_pipeline.gps.collection._LARGE_BYTES", 0)
+    monkeypatch.setattr("wcl_pipeline.gps.parsing._LARGE_BYTES", 0)
     shards = [pd.read_parquet(path) for path in build(study, "threads=3").files("gps_points", [DAY])]
     assert len(shards) > 4
     assert max(map(len, shards)) <= 400

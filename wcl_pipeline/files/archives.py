@@ -19,6 +19,7 @@ Opener = Callable[[], AbstractContextManager[Any]]
 HEAD_BYTES = 4096
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
 _UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", "~")
+_OF_SYSTEMS = ("thumbs.db", "desktop.ini", "_success")
 _PROBE_BYTES = 2**22
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
@@ -56,6 +57,10 @@ class Source:
         return bytes(content)
 
 
+def in_memory(path: Path, content: bytes) -> Source:
+    return Source(path, "", partial(io.BytesIO, content), content[:HEAD_BYTES], len(content), packed=True)
+
+
 def sources(path: Path) -> Iterator[Source]:
     """A source can be opened until the next is asked for."""
     most_bytes = limits.UNPACKED_FREE_BYTES + limits.UNPACKED_RATIO * path.stat().st_size
@@ -64,13 +69,12 @@ def sources(path: Path) -> Iterator[Source]:
 
 def is_litter(path: PurePath) -> bool:
     """What editors, file managers and unfinished copies leave beside the data."""
-    name = path.name.lower()
-    return (
-        name.startswith((".", "~$"))
-        or name.endswith(_UNFINISHED)
-        or name in ("thumbs.db", "desktop.ini", "_success")
-        or "__MACOSX" in path.parts
-    )
+    return is_litter_name(path.name) or "__MACOSX" in path.parts
+
+
+def is_litter_name(name: str) -> bool:
+    name = name.lower()
+    return name.startswith((".", "~$")) or name.endswith(_UNFINISHED) or name in _OF_SYSTEMS
 
 
 def _unpack(path: Path, member: str, opener: Opener, most_bytes: int, depth: int) -> Iterator[Source]:

@@ -42,11 +42,13 @@ class Decoder:
         self.wide = wide_encoding(source.head)
         self.legacy = None if source.head.startswith(codecs.BOM_UTF8) else declared
         self.warnings = warnings
+        self.last = b"", 0, 0  # the last block of `lines`, and where its bytes begin and end, unless they are wide
 
     def lines(self, block_bytes: int) -> Iterator[bytes]:
         """Blocks of whole lines, each ended by a line feed, except perhaps the file's last."""
-        rest, started = b"", False
+        rest, started, read = b"", False, 0
         for chunk in self._chunks(block_bytes):
+            read += len(chunk)
             if not started:
                 chunk, started = chunk.replace(codecs.BOM_UTF8, b""), True
             text = rest + chunk
@@ -56,9 +58,10 @@ class Decoder:
             if _has_a_long_run(text, b"\n", b"\r"):
                 raise line_too_long()
             if end:
-                yield self._clean(text[:end])
+                self.last = self.clean(text[:end]), read - len(text), read - len(rest)
+                yield self.last[0]
         if rest := rest.rstrip(b"\x1a"):
-            yield self._clean(rest)
+            yield self.clean(rest)
 
     def stream(self, block_bytes: int) -> Iterator[bytes]:
         """Blocks of XML, which may be all one line."""
@@ -81,7 +84,7 @@ class Decoder:
         chunks = self.source.chunks(size)
         return (text.encode() for text in codecs.iterdecode(chunks, self.wide)) if self.wide else chunks
 
-    def _clean(self, text: bytes) -> bytes:
+    def clean(self, text: bytes) -> bytes:
         # Fixed-width exports pad fields with zero bytes. A disk's lost blocks are longer runs, and begin anywhere.
         if b"\0" in text and b"\0" in (text := re.sub(rb'(?<!\0)\0{1,100}(?=[,;\t|"\r\n])', b"", text)):
             if b"\0" in self.source.head and not self.wide:

@@ -2,10 +2,11 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,9 @@ import pyarrow.csv
 
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.files import limits
-from wcl_pipeline.files.archives import Source
+from wcl_pipeline.files.archives import Source, in_memory
 from wcl_pipeline.files.decoding import Decoder
-from wcl_pipeline.files.headers import HEADING_LINES, HeaderTest, find_heading, is_value, named_heading
+from wcl_pipeline.files.headers import HEADING_LINES, HeaderTest, Heading, find_heading, is_value, named_heading
 from wcl_pipeline.files.quotes import join_quoted_lines
 from wcl_pipeline.files.raw import Blocks, RawBlock, RawTable, spread, text_columns
 
@@ -61,15 +62,7 @@ def read_delimited(source: Source, encoding: str | None, is_header: HeaderTest, 
     decoder = Decoder(source, encoding, warnings)
     start = list(islice(decoder.lines(BLOCK_BYTES), 3))
     text = b"".join(start[:2])
-    top = _first_lines(join_quoted_lines(_first_lines(text, HEADING_LINES + limits.LINES_IN_A_FIELD)), HEADING_LINES)
-    dialect = (_delimiter_of_header if by_hand else _find_delimiter)(top, is_header)
-    heading = (named_heading if by_hand else find_heading)(dialect.rows(top, HEADING_LINES), is_header)
-    if heading.names and dialect.delimiter == " ":
-        heading = replace(heading, names=[name for name in heading.names if name != "#"])
-        if heading.width == len(heading.names or ()) + 1:
-            dialect = replace(dialect, joins_times=True)
-            heading = replace(heading, width=heading.width - 1)
-    dialect = replace(dialect, width=max(heading.width, len(heading.names or ())))
+    dialect, heading = find_form(text, is_header, by_hand=by_hand)
     warnings += heading.warnings()
 
     def blocks(wanted: Sequence[int]) -> Blocks:
@@ -80,10 +73,39 @@ def read_delimited(source: Source, encoding: str | None, is_header: HeaderTest, 
         for first_line, body in _numbered(texts, heading.first_row, dialect):
             yield partial(_parse, body, first_line, dialect, heading.width, wanted)
 
+    def located_blocks(wanted: Sequence[int]) -> Blocks:
+        for first_line, body in _numbered(decoder.lines(BLOCK_BYTES), heading.first_row, dialect):
+            parse = partial(_parse, first_line=first_line, dialect=dialect, usual_width=heading.width, wanted=wanted)
+            if body is decoder.last[0] and first_line > 1:
+                yield partial(_parse_at, source.path.absolute(), *decoder.last[1:], decoder.legacy, parse)
+            else:
+                yield partial(parse, body)
+
     sample = _sample(text, heading.first_row, dialect)
     header = heading.names and heading.names + [""] * (dialect.width - len(heading.names))
     columns = list(text_columns(sample, range(dialect.width)).values())
-    return RawTable(f"text with {_DELIMITERS[dialect.delimiter]}", header, columns, blocks, warnings=warnings)
+    table = RawTable(f"text with {_DELIMITERS[dialect.delimiter]}", header, columns, blocks, warnings=warnings)
+    table.located_blocks = None if source.packed or decoder.wide else located_blocks
+    return table
+
+
+def find_form(text: bytes, is_header: HeaderTest, *, by_hand: bool = False) -> tuple[Dialect, Heading]:
+    top = _first_lines(join_quoted_lines(_first_lines(text, HEADING_LINES + limits.LINES_IN_A_FIELD)), HEADING_LINES)
+    dialect = (_delimiter_of_header if by_hand else _find_delimiter)(top, is_header)
+    heading = (named_heading if by_hand else find_heading)(dialect.rows(top, HEADING_LINES), is_header)
+    if heading.names and dialect.delimiter == " ":
+        heading = replace(heading, names=[name for name in heading.names if name != "#"])
+        if heading.width == len(heading.names or ()) + 1:
+            dialect = replace(dialect, joins_times=True)
+            heading = replace(heading, width=heading.width - 1)
+    return replace(dialect, width=max(heading.width, len(heading.names or ()))), heading
+
+
+def _parse_at(path: Path, start: int, end: int, encoding: str | None, parse: Callable[[bytes], RawBlock]) -> RawBlock:
+    with path.open("rb") as file:
+        file.seek(start)
+        text = file.read(end - start)
+    return parse(Decoder(in_memory(path, b""), encoding, []).clean(text))
 
 
 def _first_lines(text: bytes, count: int) -> bytes:
@@ -146,7 +168,7 @@ def _numbered(texts: Iterator[bytes], skip: int, dialect: Dialect) -> Iterator[t
             text, line = text.partition(b"\n")[2], line + 1
         if text:
             if not text.endswith(b"\n"):
-                _refuse_if_cut(previous[-4096:] + text, line + text.count(b"\n"), dialect)
+                refuse_if_cut(previous[-4096:] + text, line + text.count(b"\n"), dialect)
                 text += b"\n"
             yield line, text
             line, previous = line + _count_lines(text), text
@@ -156,7 +178,7 @@ def _count_lines(text: bytes) -> int:
     return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
 
 
-def _refuse_if_cut(text: bytes, line: int, dialect: Dialect) -> None:
+def refuse_if_cut(text: bytes, line: int, dialect: Dialect) -> None:
     """A last line with no line end is cut short if it is only the start of a row like those above it."""
     end = b"\n".join(text.rsplit(b"\n", _ROWS_COMPARED)[-_ROWS_COMPARED:])
     if (joined := join_quoted_lines(end)) != end:

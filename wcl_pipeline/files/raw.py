@@ -40,6 +40,8 @@ class RawTable:
     unzoned_utc: Collection[int] = ()  # columns of times that name no zone, but are usually in UTC
     lon_first: bool = False
     warnings: list[str] = field(default_factory=list)
+    located_blocks: Callable[[Sequence[int]], Blocks] | None = None
+    """The same blocks, each only as its place in the file, for another machine to read."""
 
 
 def text_columns(rows: Sequence[Sequence[str | None]], wanted: Sequence[int]) -> dict[int, pa.Array]:

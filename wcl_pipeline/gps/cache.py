@@ -1,28 +1,42 @@
-"""Each raw file parsed once, into a folder that is complete or absent."""
+"""Each raw file parsed once, into a folder that is complete or absent. Small files share one."""
 
 import hashlib
 import json
 import shutil
 import tempfile
-from collections.abc import Collection, Mapping
-from dataclasses import asdict, dataclass, replace
+import uuid
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from wcl_pipeline.config import GpsSettings
 from wcl_pipeline.errors import InputError
+from wcl_pipeline.files.raw import RawBlock
+from wcl_pipeline.gps.bundles import read_together
 from wcl_pipeline.gps.copies import MARK, marks_of
 from wcl_pipeline.gps.fixes import Fixes
-from wcl_pipeline.gps.reading import FileReader, Part
-from wcl_pipeline.gps.records import SEGMENT, Packed, pack
+from wcl_pipeline.gps.reading import Converted, Converter, FileReader, Part
+from wcl_pipeline.gps.records import SEGMENT, Packed, Vehicles, pack, some_positions
 
-READER_VERSION = 2
+READER_VERSION = 3
 """Raise it when a file would be parsed differently, so that a mended reader never meets what the old one parsed."""
 
-RECORDS = "records.bin"
+PIECE_SPAN = 2**40  # A segment's `start` is its piece's number times this, plus its place in that piece.
+BLOCKS_A_PIECE = 16
 _SAMPLE_POINTS = 5_000
+_SAMPLE_POINTS_A_BUNDLE = 40_000
+_SAMPLE = np.dtype([("table", "<i4"), ("position", "<f8", 2)])
+_LISTS = {"segments": SEGMENT, "sample": _SAMPLE, "marks": MARK}
+
+# `function(task, shared)` for each task, in order, wherever there are cores for it.
+Spread = Callable[[Callable[[Any, Any], Any], Sequence[Any], Any], Iterator[Any]]
+Lists = dict[str, np.ndarray]  # as in _LISTS
 
 
 @dataclass
@@ -32,55 +46,127 @@ class Parsed:
     folder: Path
     parts: list[Part]
     warnings: list[str]
-    renamed: dict[str, str]  # the vehicles that were given another's name, as its copies
+    renamed: dict[str, str] = field(default_factory=dict)  # the vehicles that were given another's name, as its copies
+    in_pieces: bool = False
+    lists: Lists | None = None  # of a file that shares its folder
+
+    @property
+    def key(self) -> str:
+        return self.folder.name
 
     def marks(self) -> np.ndarray:
-        has_marks = any(part.named_after_file for part in self.parts)
-        return np.fromfile(self.folder / "marks.bin", MARK) if has_marks else np.empty(0, MARK)
+        return self._list("marks") if any(part.named_after_file for part in self.parts) else np.empty(0, MARK)
 
     def segments(self) -> np.ndarray:
-        return np.fromfile(self.folder / "segments.bin", SEGMENT)
+        return self._list("segments")
 
     def sample(self) -> np.ndarray:
-        return np.fromfile(self.folder / "sample.bin", "<f8").reshape(-1, 2)
+        """Some usable positions, as (lon, lat)."""
+        return self._list("sample")["position"]
+
+    def _list(self, name: str) -> np.ndarray:
+        return self.lists[name] if self.lists else _read_list(self.folder, name)
 
 
-def vehicle_ids(folder: Path) -> list[str]:
-    return json.loads((folder / "vehicles.json").read_bytes())
+@dataclass(frozen=True)
+class Cache:
+    root: Path
+    settings: GpsSettings
+    timezone: str
+
+    def folder(self, paths: Sequence[Path], *how: object) -> Path:
+        facts = [self._reading, *how, *map(_stamp, paths)]
+        return self.root / hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:24]
+
+    def parse_once(
+        self, path: Path, threads: int = 1, renamed: dict[str, str] | None = None, spread: Spread | None = None
+    ) -> Parsed:
+        """With `spread`, plain text is parsed in pieces."""
+        how = [sorted(renamed.items())] if renamed else ["in pieces"] if spread else []
+        folder = self._made([path], how, partial(self._parse, path, threads, renamed or {}, spread))
+        about = json.loads((folder / "about.json").read_bytes())
+        return Parsed(folder, [Part(**part) for part in about["parts"]], about["warnings"], renamed or {}, bool(spread))
+
+    def parse_together(self, paths: Sequence[Path]) -> tuple[str, dict[Path, Parsed]]:
+        """The folder's key, and those of the files that need not be parsed alone."""
+        folder = self._made(paths, ["together"], partial(self._parse_together, paths))
+        lists = {name: _read_list(folder, name) for name in _LISTS}
+        edges = {
+            name: np.searchsorted(rows["table"], np.arange(len(paths) + 1)).tolist() for name, rows in lists.items()
+        }
+        lists["segments"]["table"] = 0
+        parsed = {}
+        for group in json.loads((folder / "about.json").read_bytes()):
+            parts = [Part(**part) for part in group["parts"]]
+            for file in group["files"]:
+                own = {name: rows[edges[name][file] : edges[name][file + 1]] for name, rows in lists.items()}
+                parsed[paths[file]] = Parsed(folder, parts, group["warnings"], lists=own)
+        return folder.name, parsed
+
+    @cached_property
+    def _reading(self) -> list[object]:
+        return [self.settings.model_dump_json(exclude={"files", "period"}), self.timezone, READER_VERSION]
+
+    def _made(self, paths: Sequence[Path], how: Sequence[object], fill: Callable[[Path], object]) -> Path:
+        folder = self.folder(paths, *how)
+        if not folder.is_dir():
+            aside = Path(tempfile.mkdtemp(prefix="unfinished-", dir=self.root))
+            try:
+                aside.chmod(self.root.stat().st_mode)  # Workers on other machines use it.
+                (aside / "about.json").write_text(json.dumps(fill(aside), default=asdict))
+                if self.folder(paths, *how) != folder:
+                    raise InputError(f"{paths[0]}: it changed while it was being read. Run again once it is complete.")
+                if not folder.is_dir():  # A worker that was given up for lost may have finished after all.
+                    aside.rename(folder)
+            finally:
+                shutil.rmtree(aside, ignore_errors=True)
+        return folder
+
+    def _parse(self, path: Path, threads: int, renamed: Mapping[str, str], spread: Spread | None, folder: Path) -> dict:
+        def finish(fixes: Fixes) -> Packed | Lists:
+            if renamed:
+                ids = [renamed.get(name, name) for name in fixes.vehicle_ids.to_pylist()]
+                fixes = replace(fixes, vehicle_ids=pa.array(ids, pa.string()))
+            return pack(fixes, self.timezone, piece.vehicles)
+
+        def elsewhere(convert: Converter, blocks: list[Callable[[], RawBlock]]) -> Iterator[Converted[Any]]:
+            tasks = [blocks[first : first + BLOCKS_A_PIECE] for first in range(0, len(blocks), BLOCKS_A_PIECE)]
+            for converted in spread(_parse_piece, list(enumerate(tasks, 1)), (convert, folder, self.timezone)):  # type: ignore[misc]
+                yield from converted
+
+        reader = FileReader(path, self.settings, self.timezone, finish, threads, elsewhere if spread else None)
+        found = []
+        with _new_piece(folder, 0) as piece:
+            for table, block in reader.blocks():
+                found.append(piece.add(block, reader.parts[table]) if isinstance(block, Packed) else block)
+                found[-1]["segments"]["table"] = table
+        lists = _joined(found)
+        _write_lists(folder, lists | {"sample": lists["sample"][:: 1 + len(lists["sample"]) // _SAMPLE_POINTS]})
+        return {"parts": reader.parts, "warnings": list(dict.fromkeys(reader.warnings))}
+
+    def _parse_together(self, paths: Sequence[Path], folder: Path) -> list[dict]:
+        about, found = [], []
+        most = min(400, _SAMPLE_POINTS_A_BUNDLE // len(paths))
+        with _new_piece(folder, 0) as piece:
+            for group in read_together(paths, self.settings, self.timezone):
+                found.append(piece.add(pack(group.fixes, self.timezone, piece.vehicles, group.file), group.part, most))
+                about.append(
+                    {"files": np.unique(group.file).tolist(), "parts": [group.part], "warnings": group.warnings}
+                )
+                about.append({"files": group.empty, "parts": [], "warnings": []})
+        _write_lists(
+            folder, {name: rows[np.argsort(rows["table"], kind="stable")] for name, rows in _joined(found).items()}
+        )
+        return about
 
 
-def cache_key(path: Path, settings: GpsSettings, timezone: str, renamed: Mapping[str, str]) -> str:
-    try:
-        status = path.stat()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the name, and that you may read it.") from None
-    reading = settings.model_dump_json(exclude={"files", "period"})
-    facts = [str(path), status.st_size, status.st_mtime_ns, status.st_ctime_ns, reading, timezone, READER_VERSION]
-    return hashlib.sha256(json.dumps([*facts, sorted(renamed.items())]).encode()).hexdigest()[:24]
+def records_path(folder: Path, piece: int) -> Path:
+    return folder / f"records-{piece}.bin"
 
 
-def parse_once(
-    path: Path,
-    settings: GpsSettings,
-    timezone: str,
-    root: Path,
-    threads: int = 1,
-    renamed: dict[str, str] | None = None,
-) -> Parsed:
-    renamed = renamed or {}
-    folder = root / cache_key(path, settings, timezone, renamed)
-    if not folder.is_dir():
-        aside = Path(tempfile.mkdtemp(prefix="unfinished-", dir=root))
-        try:
-            _parse(path, settings, timezone, aside, threads, renamed)
-            if cache_key(path, settings, timezone, renamed) != folder.name:
-                raise InputError(f"{path}: it changed while it was being read. Run again once it is complete.")
-            aside.chmod(root.stat().st_mode)  # Workers on other machines read it.
-            aside.rename(folder)
-        finally:
-            shutil.rmtree(aside, ignore_errors=True)
-    about = json.loads((folder / "about.json").read_bytes())
-    return Parsed(folder, [Part(**part) for part in about["parts"]], about["warnings"], renamed)
+def vehicle_ids(folder: Path, piece: int = 0) -> pa.Array:
+    with pa.OSFile(str(folder / f"vehicles-{piece}.arrow")) as file:
+        return pa.ipc.open_stream(file).read_next_batch()[0]
 
 
 def remove_others(root: Path, keys: Collection[str]) -> None:
@@ -91,36 +177,60 @@ def remove_others(root: Path, keys: Collection[str]) -> None:
             shutil.rmtree(doomed, ignore_errors=True)
 
 
-def _parse(
-    path: Path, settings: GpsSettings, timezone: str, folder: Path, threads: int, renamed: Mapping[str, str]
-) -> None:
-    def finish(fixes: Fixes) -> Packed:
-        if renamed:
-            ids = [renamed.get(name, name) for name in fixes.vehicle_ids.to_pylist()]
-            fixes = replace(fixes, vehicle_ids=pa.array(ids, pa.string()))
-        return pack(fixes, timezone)
+def _stamp(path: Path) -> tuple[str, int, int, int]:
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the name, and that you may read it.") from None
+    return str(path), status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
-    reader = FileReader(path, settings, timezone, finish, threads)
-    marks = [np.empty(0, MARK)]
-    codes: dict[str, int] = {}
-    samples = [np.empty((0, 2))]
-    written = 0
-    with (folder / RECORDS).open("wb") as records, (folder / "segments.bin").open("wb") as segments:
-        for table, block in reader.blocks():
-            in_file = np.array([codes.setdefault(name, len(codes)) for name in block.vehicle_ids], np.int32)
-            block.records["vehicle"] = in_file[block.records["vehicle"]]
-            block.segments["table"] = table
-            block.segments["start"] += written
-            written += len(block.records)
-            records.write(block.records.data)
-            segments.write(block.segments.data)
-            samples.append(block.sample)
-            if reader.parts[table].named_after_file:
-                marks.append(marks_of(block))
-    if any(part.named_after_file for part in reader.parts):
-        (folder / "marks.bin").write_bytes(np.concatenate(marks).tobytes())
-    sample = np.concatenate(samples)
-    (folder / "sample.bin").write_bytes(sample[:: 1 + len(sample) // _SAMPLE_POINTS].astype("<f8").tobytes())
-    (folder / "vehicles.json").write_text(json.dumps(list(codes)))
-    about = {"parts": [asdict(part) for part in reader.parts], "warnings": list(dict.fromkeys(reader.warnings))}
-    (folder / "about.json").write_text(json.dumps(about))
+
+@dataclass
+class _Piece:
+    write: Callable[[Any], object]
+    written: int
+    vehicles: Vehicles = field(default_factory=Vehicles)
+
+    def add(self, block: Packed, part: Part | None = None, most_sampled: int = 400) -> Lists:
+        positions, tables = some_positions(block, most_sampled)
+        sample = np.empty(len(tables), _SAMPLE)
+        sample["table"], sample["position"] = tables, positions
+        marks = marks_of(block) if part and part.named_after_file else np.empty(0, MARK)
+        block.segments["start"] += self.written
+        self.written += len(block.records)
+        self.write(block.records.data)
+        return {"segments": block.segments, "sample": sample, "marks": marks}
+
+
+@contextmanager
+def _new_piece(folder: Path, number: int) -> Iterator[_Piece]:
+    """Its files are written whole, since a worker's task may run twice."""
+    aside = folder / f".{uuid.uuid4().hex}.tmp"
+    with aside.open("wb") as records:
+        yield (piece := _Piece(records.write, number * PIECE_SPAN))
+    aside.replace(records_path(folder, number))
+    ids = pa.record_batch({"vehicle_id": piece.vehicles.ids})
+    with aside.open("wb") as file, pa.ipc.new_stream(file, ids.schema) as stream:
+        stream.write_batch(ids)
+    aside.replace(folder / f"vehicles-{number}.arrow")
+
+
+def _parse_piece(
+    task: tuple[int, list[Callable[[], RawBlock]]], shared: tuple[Converter, Path, str]
+) -> list[Converted[Lists]]:
+    convert, folder, timezone = shared
+    with _new_piece(folder, task[0]) as piece:
+        return [convert(parse, lambda fixes: piece.add(pack(fixes, timezone, piece.vehicles))) for parse in task[1]]
+
+
+def _joined(found: Sequence[Lists]) -> Lists:
+    return {name: np.concatenate([np.empty(0, kind), *(own[name] for own in found)]) for name, kind in _LISTS.items()}
+
+
+def _read_list(folder: Path, name: str) -> np.ndarray:
+    return np.fromfile(folder / f"{name}.bin", _LISTS[name])
+
+
+def _write_lists(folder: Path, lists: Lists) -> None:
+    for name, rows in lists.items():
+        (folder / f"{name}.bin").write_bytes(rows.tobytes())

@@ -1,6 +1,6 @@
 """One shard of one day: its records gathered, put in order, told apart, and rid of repeats."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from wcl_pipeline.gps import cache
 from wcl_pipeline.gps.columns.dates import DAY_MS
-from wcl_pipeline.gps.days import UNDATED, groups
+from wcl_pipeline.gps.days import UNDATED
 from wcl_pipeline.gps.fixes import Reason
 from wcl_pipeline.gps.records import BUCKETS, RECORD, UNITS_A_DEGREE, UNKNOWN, metres_between
 from wcl_pipeline.gps.shared_ids import FROZEN, shared_ids
@@ -168,23 +168,38 @@ def _mask(missing: np.ndarray) -> np.ndarray | None:
 
 def _gather(segments: np.ndarray, folders: Mapping[int, Path]) -> tuple[np.ndarray, pa.Array]:
     records = np.empty(segments["count"].sum(), RECORD)
+    content = records.view(np.uint8).data
     ids: list[str] = []
     end = 0
-    for (file,), group in groups(segments, "file"):
+    for folder, piece, group in _by_piece(segments, folders):
         begin = end
         ends = group["start"] + group["count"]
         firsts = np.flatnonzero(np.append(True, group["start"][1:] != ends[:-1]))
-        with (folders[file] / cache.RECORDS).open("rb") as stream:
-            for start, count in zip(group["start"][firsts], np.add.reduceat(group["count"], firsts), strict=True):
-                stream.seek(int(start) * RECORD.itemsize)
-                if stream.readinto(records[end : end + count].data) != count * RECORD.itemsize:
-                    raise OSError(f"{folders[file]} is damaged. Remove it, and it will be made again.")
-                end += int(count)
-        codes, in_file = records["vehicle"][begin:end], cache.vehicle_ids(folders[file])
-        present = np.bincount(codes, minlength=len(in_file)) > 0
+        starts, counts = group["start"][firsts] % cache.PIECE_SPAN, np.add.reduceat(group["count"], firsts)
+        with cache.records_path(folder, piece).open("rb") as stream:
+            for start, count in zip(starts.tolist(), counts.tolist(), strict=True):
+                stream.seek(start * RECORD.itemsize)
+                if (
+                    stream.readinto(content[end * RECORD.itemsize :][: count * RECORD.itemsize])
+                    != count * RECORD.itemsize
+                ):
+                    raise OSError(f"{folder} is damaged. Remove it, and it will be made again.")
+                end += count
+        codes, in_piece = records["vehicle"][begin:end], cache.vehicle_ids(folder, piece)
+        present = np.bincount(codes, minlength=len(in_piece)) > 0
         codes[:] = (len(ids) + np.cumsum(present) - 1)[codes]
-        ids += [in_file[code] for code in np.flatnonzero(present)]
+        ids += in_piece.filter(present).to_pylist()
     return records, _sort_ids(records, ids)
+
+
+def _by_piece(segments: np.ndarray, folders: Mapping[int, Path]) -> Iterator[tuple[Path, int, np.ndarray]]:
+    """The runs of segments whose records are in one file."""
+    files, places = np.unique(segments["file"], return_inverse=True)
+    moves = np.cumsum([False, *(folders[one] != folders[other] for one, other in pairwise(files.tolist()))])[places]
+    pieces = segments["start"] // cache.PIECE_SPAN
+    firsts = np.flatnonzero(np.diff(moves, prepend=-1) | np.diff(pieces, prepend=-1)).tolist()
+    for first, end in pairwise([*firsts, len(segments)]):
+        yield folders[int(segments["file"][first])], int(pieces[first]), segments[first:end]
 
 
 @numba.njit(cache=True, nogil=True)

@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 
 from wcl_pipeline.config import GpsSettings, Resources
 from wcl_pipeline.errors import InputError
-from wcl_pipeline.gps import cache, cleaning, copies, discovery, fit
+from wcl_pipeline.gps import cache, cleaning, copies, discovery, fit, parsing
 from wcl_pipeline.gps.columns.angles import DEGREES
 from wcl_pipeline.gps.columns.dates import day_text
 from wcl_pipeline.gps.days import Calendar, make_calendar
@@ -21,7 +21,6 @@ from wcl_pipeline.gps.records import BUCKETS, UNITS_A_DEGREE
 from wcl_pipeline.storage.blanking import quoted
 
 TOO_SELDOM_TO_PLAN_S = 60
-_LARGE_BYTES = 4 * 2**20
 _BYTES_A_THREAD = 250 * 10**6
 
 
@@ -33,6 +32,7 @@ class Collection:
     calendar: Calendar
     settings: GpsSettings
     keys: set[str]  # of all that it needs of the cache
+    bundles: dict[str, list[Path]]  # by key, the small files that were read together
 
     def table_names(self, file: int) -> list[str]:
         name = discovery.short_name(self.paths[file], self.settings)
@@ -143,42 +143,37 @@ def find_files(settings: GpsSettings) -> list[Path]:
 
 
 def collect(
-    paths: Sequence[Path], settings: GpsSettings, timezone: str, root: Path, resources: Resources
+    paths: Sequence[Path],
+    settings: GpsSettings,
+    timezone: str,
+    root: Path,
+    resources: Resources,
+    workers: cache.Spread | None = None,
 ) -> Collection:
-    """Threads share the blocks of a large file, and take small files one each."""
     threads = max(1, min(resources.thread_count, resources.memory_bytes // _BYTES_A_THREAD))
-
-    def parse(path: Path, threads: int = 1) -> cache.Parsed | str:
-        try:
-            return cache.parse_once(path, settings, timezone, root, threads)
-        except InputError as error:
-            return discovery.printable(str(error))
-
-    large = {path for path in paths if path.exists() and path.stat().st_size > _LARGE_BYTES}
-    small = [path for path in paths if path not in large]
-    with ThreadPoolExecutor(threads) as pool:
-        results = dict(zip(small, pool.map(parse, small), strict=True))
-    results |= {path: parse(path, threads) for path in sorted(large)}
+    kept = cache.Cache(root.absolute(), settings, timezone)
+    results, bundles = parsing.parse_all(paths, kept, threads, workers)
     errors = {path: result for path in paths if isinstance(result := results[path], str)}
     parsed = {path: result for path in paths if not isinstance(result := results[path], str)}
-    keys, readable = {file.folder.name for file in parsed.values()}, list(parsed)
+    keys, readable = {file.key for file in parsed.values()} | bundles.keys(), list(parsed)
     for file, renamed in _find_copies(list(parsed.values())).items():
-        parsed[readable[file]] = cache.parse_once(readable[file], settings, timezone, root, threads, renamed)
-        keys.add(parsed[readable[file]].folder.name)
+        parsed[readable[file]] = kept.parse_once(readable[file], threads, renamed)
+        keys.add(parsed[readable[file]].key)
     calendar = make_calendar(list(parsed.values()), settings.period)
     if not calendar.days:
         if not errors:
             raise InputError(f"{_some(paths)}: there are no rows of GPS. Check gps.files, or export the data again.")
         others = f" None of the {len(paths):,} GPS files can be used." if len(paths) > 1 else ""
         raise InputError(next(iter(errors.values())) + others)
-    found = Collection(readable, list(parsed.values()), errors, calendar, settings, keys)
+    found = Collection(readable, list(parsed.values()), errors, calendar, settings, keys, bundles)
     found.refuse_mixed_vehicles()
     return found
 
 
 def _find_copies(files: Sequence[cache.Parsed]) -> dict[int, dict[str, str]]:
     marks = [file.marks() for file in files]
-    names = [cache.vehicle_ids(file.folder) if len(own) else [] for file, own in zip(files, marks, strict=True)]
+    ids_in = lru_cache(lambda folder: cache.vehicle_ids(folder).to_pylist())
+    names = [ids_in(file.folder) if len(own) else [] for file, own in zip(files, marks, strict=True)]
     return copies.find_copies(marks, names) if any(names) else {}
 
 

@@ -12,7 +12,7 @@ from wcl_pipeline.gps.fixes import Reason
 from wcl_pipeline.gps.records import Packed
 
 # The fixes with the least digests stand for a vehicle's day, so two files that share many fixes share some marks.
-MARK = np.dtype([("vehicle", "<i4"), ("digest", "<u8")])
+MARK = np.dtype([("table", "<i4"), ("vehicle", "<i4"), ("digest", "<u8")])
 _MARKS_A_DAY = 16
 _LEAST_SHARED = 3
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -26,8 +26,10 @@ def marks_of(block: Packed) -> np.ndarray:
     for column in (days, records["ms"], records["lon"], records["lat"]):
         digests = (digests ^ column.astype(np.uint64)) * _MIXER
         digests ^= digests >> np.uint64(32)
-    moved = np.flatnonzero((np.diff(records["lon"]) != 0) | (np.diff(records["lat"]) != 0)) + 1
-    groups = records["vehicle"][moved].astype(np.int64) << 32 | days[moved]
+    tables = np.repeat(segments["table"], segments["count"])
+    moves = (np.diff(records["lon"]) != 0) | (np.diff(records["lat"]) != 0)
+    moved = np.flatnonzero(moves & (np.diff(tables) == 0)) + 1
+    groups = tables[moved].astype(np.int64) << 44 | records["vehicle"][moved].astype(np.int64) << 20 | days[moved]
     order = np.argsort(groups, kind="stable")
     least = [
         rows[np.argpartition(digests[rows], _MARKS_A_DAY)[:_MARKS_A_DAY]] if len(rows) > _MARKS_A_DAY else rows
@@ -35,7 +37,7 @@ def marks_of(block: Packed) -> np.ndarray:
     ]
     rows = np.concatenate(least)
     marks = np.empty(len(rows), MARK)
-    marks["vehicle"], marks["digest"] = records["vehicle"][rows], digests[rows]
+    marks["table"], marks["vehicle"], marks["digest"] = tables[rows], records["vehicle"][rows], digests[rows]
     return marks
 
 
@@ -47,7 +49,7 @@ def find_copies(marks: Sequence[np.ndarray], names: Sequence[Sequence[str]]) -> 
     shared: dict[tuple[str, int], set[int]] = defaultdict(set)
     for file, own in enumerate(marks):
         places = np.searchsorted(repeated, own["digest"]) % len(repeated)
-        for vehicle, digest in own[repeated[places] == own["digest"]].tolist():
+        for _, vehicle, digest in own[repeated[places] == own["digest"]].tolist():
             shared[names[file][vehicle], file].add(digest)
     first_holder: dict[int, str] = {}
     copies: dict[int, dict[str, str]] = defaultdict(dict)

@@ -1,7 +1,7 @@
 """Giving every parsed row to one day of the study, and each day a fingerprint of what it will read."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -35,7 +35,7 @@ class Calendar:
 
 
 def make_calendar(files: Sequence[Parsed], period: tuple[date, date] | None) -> Calendar:
-    segments = np.concatenate([np.empty(0, PLACED), *(_placed(parsed, place) for place, parsed in enumerate(files))])
+    segments = _placed([parsed.segments() for parsed in files])
     dated = ~np.isin(segments["reason"], UNDATED)
     found, places = np.unique(segments["day"][dated], return_inverse=True)
     rows = dict(zip(found.tolist(), np.bincount(places, segments["count"][dated]).astype(int).tolist(), strict=True))
@@ -66,30 +66,29 @@ def fingerprint(segments: np.ndarray, day: int, names: Sequence[Sequence[str]]) 
     """Of `Calendar.of_day`. The day's own rows count with their file and line, which rejected rows keep."""
     own = segments["home"] == day
     facts = [
-        (names[file][table], row_day, reason, int(group["lines"].sum()))
-        for (file, table, row_day, reason), group in groups(segments[own], "file", "table", "day", "reason")
+        (names[file][table], row_day, reason, lines)
+        for file, table, row_day, reason, lines in _sums(segments[own], "lines", "file", "table", "day", "reason")
     ]
-    margins = [(key[0], int(group["content"].sum())) for key, group in groups(segments[~own], "day")]
+    margins = _sums(segments[~own], "content", "day")
     eve, rest = [margin for margin in margins if margin[0] < day], [margin for margin in margins if margin[0] > day]
     parts = [*([eve] if eve else []), [sorted(facts), rest]]
     return MARGIN_MARK.join(hashlib.sha256(ascii(part).encode()).hexdigest()[:24] for part in parts)
 
 
-def groups(segments: np.ndarray, *fields: str) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
-    """The segments that agree in these fields, in order of them."""
+def _sums(segments: np.ndarray, summed: str, *fields: str) -> list[tuple[int, ...]]:
+    """The different values of these fields, in order, each with the sum of another."""
     if not len(segments):
-        return
+        return []
     keys = np.column_stack([segments[name].astype(np.int64) for name in fields])
     order = np.lexsort(keys.T[::-1])
-    keys, segments = keys[order], segments[order]
-    starts = [0, *(np.flatnonzero(np.diff(keys, axis=0).any(axis=1)) + 1).tolist()]
-    for key, start, end in zip(keys[starts].tolist(), starts, [*starts[1:], len(keys)], strict=True):
-        yield tuple(key), segments[start:end]
+    starts = np.flatnonzero(np.append(True, np.diff(keys[order], axis=0).any(axis=1)))
+    sums = np.add.reduceat(segments[summed][order], starts)
+    return [(*key, total) for key, total in zip(keys[order[starts]].tolist(), sums.tolist(), strict=True)]
 
 
-def _placed(parsed: Parsed, file: int) -> np.ndarray:
-    segments = parsed.segments()
+def _placed(by_file: list[np.ndarray]) -> np.ndarray:
+    segments = np.frombuffer(b"".join(own.tobytes() for own in by_file), SEGMENT)  # numpy would compare their types.
     placed = np.zeros(len(segments), PLACED)
     placed[list(SEGMENT.names or ())] = segments
-    placed["file"] = file
+    placed["file"] = np.repeat(np.arange(len(by_file)), list(map(len, by_file)))
     return placed

@@ -33,8 +33,16 @@ def longitude_range(lon: np.ndarray) -> tuple[float, float]:
 
 def vehicles_are_mixed(vehicle: np.ndarray, ms: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> bool:
     """Several vehicles read as one would leap to and fro across the city."""
-    _, distance_m, gap_s = _consecutive(vehicle, ms, lon, lat)
-    return bool(np.count_nonzero(_is_leap(distance_m, gap_s)) > max(3, 0.2 * len(gap_s)))
+    return len(mixed_groups(np.zeros(len(ms), int), vehicle, ms, lon, lat)) > 0
+
+
+def mixed_groups(
+    group: np.ndarray, vehicle: np.ndarray, ms: np.ndarray, lon: np.ndarray, lat: np.ndarray
+) -> np.ndarray:
+    """The groups of fixes, such as files, whose vehicles are mixed."""
+    owner, distance_m, gap_s = _consecutive(group.astype(np.int64) << 32 | vehicle, ms, lon, lat)
+    leaps, steps = np.bincount(owner >> 32, _is_leap(distance_m, gap_s)), np.bincount(owner >> 32)
+    return np.flatnonzero(leaps > np.maximum(3, 0.2 * steps))
 
 
 def most_ids_are_mixed(vehicle: np.ndarray, ms: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> bool:

@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Generic, Literal, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from wcl_pipeline.files import archives
 from wcl_pipeline.files.decoding import first_text
 from wcl_pipeline.files.raw import BLOCK_ROWS, NotGpsError, RawBlock, RawTable
 from wcl_pipeline.files.tables import naming_faults, open_tables
+from wcl_pipeline.files.workbooks import is_workbook
 from wcl_pipeline.gps import motion, second_look
 from wcl_pipeline.gps.columns import names, rivals, values
 from wcl_pipeline.gps.columns.layout import Layout, find_layout, vehicle_in_name
@@ -24,6 +25,8 @@ from wcl_pipeline.gps.fixes import Fixes, Reason, join, settle_repeated_hours, t
 from wcl_pipeline.gps.formats import documents, gpx, gtfs, parquet
 
 Block = TypeVar("Block")
+# A finished block, its rows that wait for the end of a repeated hour, and its counts by reason.
+Converted = tuple[Block, list[Fixes], np.ndarray]
 
 
 @dataclass
@@ -57,6 +60,27 @@ class _DoubtError(InputError):
     """The fixes under an id are not one vehicle's drive. Another layout may do better."""
 
 
+@dataclass(frozen=True)
+class Converter:
+    """From a table's raw blocks to finished ones, on any thread or machine."""
+
+    layout: Layout
+    is_one_vehicle: bool
+
+    def __call__(
+        self, parse: Callable[[], RawBlock], finish: Callable[[Fixes], Block], may_doubt: bool = False
+    ) -> Converted[Block]:
+        with np.errstate(all="ignore"):
+            fixes = to_fixes(parse(), self.layout)
+            if may_doubt and second_look.is_needed(fixes, self.layout):
+                raise _DoubtError
+            _refuse_impossible_motion(fixes, self.is_one_vehicle)
+        counts = np.bincount(fixes.reason, minlength=len(Reason))
+        if not fixes.repeat_ms.any():
+            return finish(fixes), [], counts
+        return finish(fixes.take(fixes.repeat_ms == 0)), [fixes.take(fixes.repeat_ms != 0)], counts
+
+
 @dataclass
 class FileReader(Generic[Block]):
     """`blocks` gives `finish(fixes)` for each block, with its place in `parts`. `finish` runs on any thread."""
@@ -66,6 +90,8 @@ class FileReader(Generic[Block]):
     timezone: str
     finish: Callable[[Fixes], Block]
     threads: int = 1
+    elsewhere: Callable[[Converter, list[Callable[[], RawBlock]]], Iterator[Converted[Block]]] | None = None
+    """Converts blocks that are only places in the file, where the format allows that."""
     parts: list[Part] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -104,20 +130,8 @@ class FileReader(Generic[Block]):
     def _tables(
         self, source: archives.Source, passed_over: list[tuple[str, NotGpsError]]
     ) -> Iterator[RawTable | gtfs.Poll]:
-        text, encoding = first_text(source.head), self.settings.encoding
         try:
-            if source.head.startswith(b"PAR1"):
-                yield parquet.read_parquet(source)
-            elif gtfs.is_protobuf(source.head):
-                yield gtfs.read_protobuf(source)
-            elif text.startswith("<"):
-                yield gpx.read_gpx(source, encoding, vehicle_in_name(source.name, None, self.settings))
-            elif text.startswith("{") or (text.startswith("[") and text[1:].lstrip()[:1] in "{[]"):
-                yield documents.read_json(source, encoding)
-            elif re.match(r"(```|//).*\s*[{\[]", text):
-                raise InputError("its first line is not JSON, though the rest seems to be. Remove that line.")
-            else:
-                yield from open_tables(source, encoding, names.is_header)
+            yield from tables_of(source, self.settings)
         except NotGpsError as error:
             passed_over.append((source.member, error))
 
@@ -125,16 +139,11 @@ class FileReader(Generic[Block]):
         if all(column.null_count == len(column) for column in table.sample) and _is_empty(table):
             return
         layout, converted = self._start(table, find_layout(table, path, self.settings, self.timezone))
-        table.warnings += layout.warnings() + rivals.ignored_columns(table, layout.columns, self.settings)
-        by_file = _is_named_after_file(table, layout)
-        described = layout.describe(table)
-        self.parts.append(
-            Part(name, table.format, described, layout.system, layout.axes_guessed, layout.columns.unit, by_file)
-        )
+        self.parts.append(describe(table, layout, name, self.settings))
         repeated: list[Fixes] = []
         reasons = np.zeros(len(Reason), np.int64)
         for block, held, counts in converted:
-            repeated += [held] if len(held.ms) else []
+            repeated += held
             reasons += counts
             yield len(self.parts) - 1, block
         if repeated:
@@ -148,7 +157,7 @@ class FileReader(Generic[Block]):
         _refuse_unreadable_times(table, layout, reasons)
         self.warnings += table.warnings
 
-    def _start(self, table: RawTable, layout: Layout) -> tuple[Layout, Iterator[tuple[Block, Fixes, np.ndarray]]]:
+    def _start(self, table: RawTable, layout: Layout) -> tuple[Layout, Iterator[Converted[Block]]]:
         """The layout as its first block bears out, and all the blocks."""
         converted = self._converted(table, layout, may_doubt=True)
         try:
@@ -157,20 +166,53 @@ class FileReader(Generic[Block]):
             layout = second_look.better_layout(table, layout)
             return layout, self._converted(table, layout, may_doubt=False)
 
-    def _converted(self, table: RawTable, layout: Layout, may_doubt: bool) -> Iterator[tuple[Block, Fixes, np.ndarray]]:
-        """Each block, its rows that wait for the end of a repeated hour, and its counts by reason."""
+    def _converted(self, table: RawTable, layout: Layout, may_doubt: bool) -> Iterator[Converted[Block]]:
+        convert, wanted = Converter(layout, _is_named_after_file(table, layout)), layout.columns.wanted()
+        if self.elsewhere and table.located_blocks and not convert.is_one_vehicle:
+            blocks = table.located_blocks(wanted)
+            yield from (convert(first, self.finish, may_doubt) for first in islice(blocks, 1))
+            yield from self.elsewhere(convert, list(blocks))
+        else:
+            tasks = enumerate(table.blocks(wanted))
+            yield from _in_order(
+                lambda task: convert(task[1], self.finish, may_doubt and not task[0]), tasks, self.threads
+            )
 
-        def convert(task: tuple[int, Callable[[], RawBlock]]) -> tuple[Block, Fixes, np.ndarray]:
-            with np.errstate(all="ignore"):
-                fixes = to_fixes(task[1](), layout)
-                if task[0] == 0 and may_doubt and second_look.is_needed(fixes, layout):
-                    raise _DoubtError
-                _refuse_impossible_motion(fixes, _is_named_after_file(table, layout))
-            counts = np.bincount(fixes.reason, minlength=len(Reason))
-            held = fixes.take(np.flatnonzero(fixes.repeat_ms))
-            return self.finish(fixes.take(fixes.repeat_ms == 0) if len(held.ms) else fixes), held, counts
 
-        return _in_order(convert, enumerate(table.blocks(layout.columns.wanted())), self.threads)
+def format_of(source: archives.Source) -> Literal["parquet", "protobuf", "xml", "json", "workbook", "text"]:
+    text = first_text(source.head)
+    if source.head.startswith(b"PAR1"):
+        return "parquet"
+    if gtfs.is_protobuf(source.head):
+        return "protobuf"
+    if text.startswith("<"):
+        return "xml"
+    if text.startswith("{") or (text.startswith("[") and text[1:].lstrip()[:1] in "{[]"):
+        return "json"
+    if re.match(r"(```|//).*\s*[{\[]", text):
+        raise InputError("its first line is not JSON, though the rest seems to be. Remove that line.")
+    return "workbook" if is_workbook(source) else "text"
+
+
+def tables_of(source: archives.Source, settings: GpsSettings) -> Iterator[RawTable | gtfs.Poll]:
+    match format_of(source):
+        case "parquet":
+            yield parquet.read_parquet(source)
+        case "protobuf":
+            yield gtfs.read_protobuf(source)
+        case "xml":
+            yield gpx.read_gpx(source, settings.encoding, vehicle_in_name(source.name, None, settings))
+        case "json":
+            yield documents.read_json(source, settings.encoding)
+        case _:
+            yield from open_tables(source, settings.encoding, names.is_header)
+
+
+def describe(table: RawTable, layout: Layout, name: str, settings: GpsSettings) -> Part:
+    """What was guessed or passed over joins the table's warnings."""
+    table.warnings += layout.warnings() + rivals.ignored_columns(table, layout.columns, settings)
+    columns, by_file = layout.describe(table), _is_named_after_file(table, layout)
+    return Part(name, table.format, columns, layout.system, layout.axes_guessed, layout.columns.unit, by_file)
 
 
 def _is_named_after_file(table: RawTable, layout: Layout) -> bool:

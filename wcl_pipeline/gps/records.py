@@ -1,11 +1,15 @@
 """Fixes as small fixed-width records, in segments that one shard of one day can read alone."""
 
 import hashlib
+import threading
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import count
 
 import numba
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from wcl_pipeline.gps import clocks
 from wcl_pipeline.gps.columns.dates import DAY_MS
@@ -34,30 +38,68 @@ SEGMENT = np.dtype(
 
 @dataclass
 class Packed:
-    vehicle_ids: list[str]
     records: np.ndarray
     segments: np.ndarray
-    sample: np.ndarray  # some usable positions, as (lon, lat)
 
 
-def pack(fixes: Fixes, timezone: str) -> Packed:
-    ids = fixes.vehicle_ids.to_pylist()
-    hashes = np.array([_hash(name) for name in ids], np.uint64)
-    days, slots = _slots(fixes.ms, timezone)
-    buckets = (hashes % BUCKETS).astype(np.int64)
-    keys = (fixes.reason * np.int64(3 * len(days)) + slots) * BUCKETS + buckets[fixes.vehicle]
+class Vehicles:
+    """The ids that the records of one file refer to by number.
+
+    In a large fleet's file nearly every row of a block has another id, so known ones are looked up without Python.
+    """
+
+    def __init__(self) -> None:
+        self.ids, self.hashes = pa.array([], pa.string()), np.empty(0, np.uint64)
+        self._numbers: dict[str, int] = {}
+        self._lock = threading.Lock()
+
+    def number(self, ids: pa.Array) -> np.ndarray:
+        known = self.ids
+        numbers = np.full(len(ids), -1, np.int32)
+        if 10 * len(ids) > len(known) > 0:  # Arrow goes through all that are known.
+            numbers[:] = pc.index_in(ids, known).fill_null(-1).to_numpy()
+        others = np.flatnonzero(numbers < 0)
+        names = ids.take(others).to_pylist()
+        with self._lock:
+            if new := [name for name in dict.fromkeys(names) if name not in self._numbers]:
+                self._numbers.update(zip(new, count(len(self._numbers))))
+                self.hashes = np.append(self.hashes, np.array(list(map(_hash, new)), np.uint64))
+                self.ids = pa.concat_arrays([self.ids, pa.array(new, pa.string())])
+            numbers[others] = [self._numbers[name] for name in names]
+        return numbers
+
+
+def pack(fixes: Fixes, timezone: str, vehicles: Vehicles, tables: np.ndarray | None = None) -> Packed:
+    """Usable records come first. `tables` has each row's table, in rising order, if they are of several."""
+    vehicle = vehicles.number(fixes.vehicle_ids)[fixes.vehicle]
+    hashes = vehicles.hashes
+    days, slots = _slots(fixes.ms, timezone, tables)
+    shape = (len(Reason), 1 if tables is None else int(tables.max(initial=0)) + 1, len(days), 3, BUCKETS)
+    keys = fixes.reason * np.int64(shape[1]) + (0 if tables is None else tables)
+    keys = (keys * (3 * len(days)) + slots) * BUCKETS + (hashes[vehicle] % BUCKETS).astype(np.int64)
     different, segment, counts = _group(keys)
     segments = np.zeros(len(different), SEGMENT)
     segments["start"], segments["count"] = np.cumsum(counts) - counts, counts
-    rest, segments["bucket"] = np.divmod(different, BUCKETS)
-    segments["reason"], slot = np.divmod(rest, 3 * len(days))
-    segments["day"], segments["part"] = days[slot // 3], slot % 3
+    segments["reason"], segments["table"], day, segments["part"], segments["bucket"] = np.unravel_index(
+        different, shape
+    )
+    segments["day"] = days[day]
     records = np.empty(len(keys), RECORD)
     columns = (fixes.ms, fixes.lon, fixes.lat, fixes.speed_mps, fixes.line.astype(np.int64, copy=False))
-    _fill(records, segments, segment, hashes, _frozen(fixes.vehicle.astype(np.int32)), *map(_frozen, columns))
-    usable = records[: segments["count"][segments["reason"] == Reason.NONE].sum()]
-    picked = usable[:: max(1, len(usable) // _SAMPLE_POINTS)]
-    return Packed(ids, records, segments, np.column_stack([picked["lon"], picked["lat"]]) / UNITS_A_DEGREE)
+    _fill(records, segments, segment, hashes, _frozen(vehicle), *map(_frozen, columns))
+    return Packed(records, segments)
+
+
+def some_positions(block: Packed, most: int = _SAMPLE_POINTS) -> tuple[np.ndarray, np.ndarray]:
+    """About so many usable positions of each table, as (lon, lat), and their tables."""
+    usable = block.segments[block.segments["reason"] == Reason.NONE]
+    counts = np.bincount(usable["table"], usable["count"]).astype(np.int64)
+    strides = np.maximum(1, counts // most)
+    taken = -(-counts // strides)
+    tables = np.repeat(np.arange(len(counts)), taken)
+    within = np.arange(len(tables)) - (np.cumsum(taken) - taken)[tables]
+    picked = block.records[(np.cumsum(counts) - counts)[tables] + within * strides[tables]]
+    return np.column_stack([picked["lon"], picked["lat"]]) / UNITS_A_DEGREE, tables
 
 
 def _group(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -80,15 +122,18 @@ def _frozen(values: np.ndarray) -> np.ndarray:
     return view
 
 
-def _slots(ms: np.ndarray, timezone: str) -> tuple[np.ndarray, np.ndarray]:
-    """A row without a time is counted on the day of the row before it."""
+def _slots(ms: np.ndarray, timezone: str, tables: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """A row without a time is counted on the day of the row before it in its table, or else of the next."""
     timed = ~np.isnan(ms)
     if not timed.any():
         return np.array([NO_DAY], np.int32), np.full(len(ms), clocks.MIDDLE)
     if timed.all():
         return clocks.day_parts(ms, timezone)
     days, slots = clocks.day_parts(ms[timed], timezone)
-    slots = slots[np.maximum(np.cumsum(timed) - 1, 0)]
+    before = np.maximum(np.cumsum(timed) - 1, 0)
+    if tables is not None:
+        before = np.minimum(before + (tables[timed][before] < tables), len(slots) - 1)
+    slots = slots[before]
     return days, np.where(timed, slots, slots // 3 * 3 + clocks.MIDDLE)
 
 

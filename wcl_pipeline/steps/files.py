@@ -2,8 +2,9 @@
 
 import json
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -37,9 +38,11 @@ class ParsedFile:
     key: str
     names: list[str]  # of its tables
     renamed: dict[str, str] = field(default_factory=dict)
+    in_pieces: bool = False
 
 
 def gps_files(work: Work) -> None:
+    from wcl_pipeline.compute.shards import map_shards
     from wcl_pipeline.gps import cache, collection, fit
     from wcl_pipeline.network.stored import load_network
 
@@ -52,7 +55,8 @@ def gps_files(work: Work) -> None:
         return
     paths = collection.find_files(config.gps)
     with _lock(root):
-        found = collection.collect(paths, config.gps, config.timezone, root, config)
+        workers = partial(map_shards, config=config) if config.cluster.address else None
+        found = collection.collect(paths, config.gps, config.timezone, root, config, workers)
         # The manifest in place stays usable until this one replaces it.
         in_use = found.keys | {file.key for file in parsed_files(work.store)}
         cache.remove_others(root, in_use)
@@ -125,13 +129,20 @@ def day_segments(store: Store, day: str) -> np.ndarray:
 
 def restore(file: ParsedFile, store: Store, config: Config) -> Path:
     """The folder of a parsed file. The cache may be removed to free the disk, so it is made again if need be."""
-    from wcl_pipeline.gps import cache
+    from wcl_pipeline.compute.shards import map_shards
+    from wcl_pipeline.gps.cache import Cache
 
-    root = cache_root(store)
+    root = cache_root(store).absolute()
     if (root / file.key).is_dir():
         return root / file.key
+    kept = Cache(root, config.gps, config.timezone)
+    bundle = json.loads((store.folder(TABLE) / "index" / "bundles.json").read_bytes()).get(file.key)
     with _lock(root), suppress(InputError):
-        cache.parse_once(Path(file.path), config.gps, config.timezone, root, config.thread_count, file.renamed)
+        if bundle:
+            kept.parse_together(list(map(Path, bundle)))
+        else:
+            spread = partial(map_shards, config=config) if file.in_pieces else None
+            kept.parse_once(Path(file.path), config.thread_count, file.renamed, spread)
     if not (root / file.key).is_dir():
         raise SetupError(f"{file.path}: it changed after it was listed. Run again, with --force if this persists.")
     return root / file.key
@@ -143,11 +154,16 @@ def drop_parsed(store: Store, index: Path, keep_needed: bool) -> None:
 
     files = json.loads((index / "files.json").read_bytes()) if (index / "files.json").exists() else []
     gone, days = read_pruned(store).all_days, {path.stem: np.load(path) for path in index.glob("*.npy")}
-    own = {day: set(rows["file"][rows["home"] == day_number(date.fromisoformat(day))]) for day, rows in days.items()}
+    own = {
+        day: {
+            files[file]["key"] for file in np.unique(rows["file"][rows["home"] == day_number(date.fromisoformat(day))])
+        }
+        for day, rows in days.items()
+    }
     doomed = set().union(*(found for day, found in own.items() if day in gone))
     doomed -= set().union(*(found for day, found in own.items() if keep_needed and day not in gone))
     with _lock(root := cache_root(store)):
-        cache.remove_others(root, {file["key"] for place, file in enumerate(files) if place not in doomed})
+        cache.remove_others(root, {file["key"] for file in files} - doomed)
 
 
 def _lock(root: Path) -> FileLock:
@@ -162,10 +178,11 @@ def _write_index(found: "Collection", config: Config, folder: Path) -> pd.DataFr
     folder.mkdir()
     short = [short_name(path, config.gps) for path in found.paths]
     files = [
-        ParsedFile(str(path), parsed.folder.name, found.table_names(file), parsed.renamed)
+        ParsedFile(str(path), parsed.key, found.table_names(file), parsed.renamed, parsed.in_pieces)
         for file, (path, parsed) in enumerate(zip(found.paths, found.parsed, strict=True))
     ]
-    (folder / "files.json").write_text(json.dumps([asdict(file) for file in files]))
+    (folder / "files.json").write_text(json.dumps([vars(file) for file in files]))
+    (folder / "bundles.json").write_text(json.dumps(found.bundles, default=str))
     names = [file.names for file in files]
     rows: list[tuple] = []
     for day in found.calendar.days:

@@ -33,9 +33,11 @@ def gps_points(work: Work) -> None:
     if day_text(number - 1) in read_pruned(work.store).all_days:
         segments = segments[segments["home"] >= number]
     used = np.unique(segments["file"]).tolist()
+    by_key = {parsed[file].key: parsed[file] for file in used}
+    folders = {key: files.restore(file, work.store, config) for key, file in by_key.items()}
     day = _Day(
         number,
-        {file: files.restore(parsed[file], work.store, config).absolute() for file in used},
+        {file: folders[parsed[file].key] for file in used},
         {file: parsed[file].names for file in used},
         work.out("gps_points").absolute(),
         work.out("rejected_points").absolute(),

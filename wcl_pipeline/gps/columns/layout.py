@@ -15,6 +15,7 @@ from wcl_pipeline.gps.columns import angles, dates, names, positions, rivals, ti
 from wcl_pipeline.gps.columns.roles import Columns, find_columns, label
 
 DEFAULT_INTERVAL_S = 15
+ROUNDED_ID = r"^\d[.,]\d+E\+\d+$"
 _ENDINGS = re.compile(
     r"(\.(csv|tsv|txt|dat|log|parquet|pq|json|jsonl|ndjson|geojson|gpx|xls[xmb]?|ods|gz|bz2|xz|zip))+$", re.I
 )
@@ -63,8 +64,10 @@ class Layout:
         return found
 
 
-def find_layout(table: RawTable, name: Path, settings: GpsSettings, timezone: str) -> Layout:
-    columns = rivals.with_time_of_fix(table, find_columns(table, settings), settings)
+def find_layout(
+    table: RawTable, name: Path, settings: GpsSettings, timezone: str, columns: Columns | None = None
+) -> Layout:
+    columns = rivals.with_time_of_fix(table, columns or find_columns(table, settings), settings)
     system = settings.crs or table.crs or systems.WGS84
     sample = read_positions(dict(enumerate(table.sample)), columns)
     if systems.in_degrees(system) and (unit := _unit(sample, table, columns, settings)) != columns.unit:
@@ -197,7 +200,7 @@ def _refuse_packed_clock(numbers: np.ndarray, example: str) -> None:
 
 def _refuse_rounded_ids(table: RawTable, index: int) -> None:
     ids = values.as_text(table.sample[index]).drop_null()
-    rounded = ids.filter(pc.match_substring_regex(ids, r"^\d[.,]\d+E\+\d+$"))
+    rounded = ids.filter(pc.match_substring_regex(ids, ROUNDED_ID))
     if len(rounded):
         raise InputError(
             f"vehicle ids such as {rounded[0].as_py()!r} have been rounded by a spreadsheet, which merges vehicles. "

@@ -81,5 +81,7 @@ def ids(column: pa.Array) -> tuple[np.ndarray, pa.Array]:
     if pa.types.is_floating(values.type):
         whole = strict_cast(pc.if_else(pc.is_nan(values), None, values), pa.int64())
         values = values if whole is None else whole
-    text = pc.replace_substring_regex(as_text(values).fill_null(""), r"^(\d+)\.0$", r"\1")
+    text = as_text(values).fill_null("")
+    if pc.ends_with(text, ".0").true_count:
+        text = pc.replace_substring_regex(text, r"^(\d+)\.0$", r"\1")
     return codes, pc.if_else(pc.is_in(text, _NO_ID), "", text)
