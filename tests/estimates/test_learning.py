@@ -38,7 +38,7 @@ def passes_at(name, cycles_s, red_s, random, arrivals=400):
     held = np.where(arrive_s < green_s, 1, np.nan)
     leave_s = np.maximum(arrive_s, green_s) + random.normal(0, 2, arrivals)
     stops = {"longest_stop_m": 0 * held, "stop_start_s": arrive_s * held, "stop_end_s": leave_s * held}
-    return pd.DataFrame({"approach_id": name, "time_s": leave_s, **stops, "gap_s": 10.0})
+    return pd.DataFrame({"approach_id": name, "time_s": leave_s, **stops, "gap_s": 10.0, "turn_deg": 0.0})
 
 
 def timings_of(visits, table=None, network_cycle_s=np.nan):
@@ -61,6 +61,32 @@ def test_actuated_signals_get_the_default_and_say_so():
     timings = timings_of(visits)
     assert timings[["source", "cycle_s", "red_s"]].drop_duplicates().to_numpy().tolist() == [["default", 90, 45]]
     assert timings.note.str.contains("actuated").all()
+    assert timings.variable.all()
+
+
+def test_a_signal_that_only_stretches_its_greens_is_variable_and_one_with_few_stops_is_not():
+    random = np.random.default_rng(0)
+    stretching = passes_at("a", random.uniform(85, 95, 600), 45, random, arrivals=900)
+    timings = timings_of(pd.concat([stretching, passes_at("b", [90] * 600, 45, random, arrivals=10)]))
+    assert timings[["source", "variable"]].to_numpy().tolist() == [["default", True], ["default", False]]
+
+
+def test_vehicles_that_turn_on_red_do_not_shorten_it():
+    random = np.random.default_rng(0)
+    turning = passes_at("a", [90] * 600, 0, random, arrivals=1200).assign(turn_deg=90.0)
+    (found,) = timings_of(pd.concat([passes_at("a", [90] * 600, 51, random), turning])).itertuples()
+    assert (found.cycle_s, found.red_s) == (approx(90, abs=0.5), approx(51, abs=5))
+
+
+def test_confidence_is_no_higher_than_the_share_of_thinly_seen_cycles_that_are_right():
+    random = np.random.default_rng(0)
+    cycles_s = pd.Series(random.integers(50, 160, 60), [f"a{number}" for number in range(60)])
+    visits = (passes_at(name, [s] * 100, s / 2, random, random.integers(16, 50)) for name, s in cycles_s.items())
+    found = timings_of(pd.concat(visits)).query("source == 'estimated'")
+    right = (found.cycle_s - found.approach_id.map(cycles_s)).abs() <= 2
+    assert len(found) >= 20
+    assert right.mean() >= found.confidence.mean() - 0.03
+    assert found.confidence.max() < 1
 
 
 def test_the_table_comes_before_the_network_and_that_before_the_traces():

@@ -3,7 +3,7 @@
 The periodogram is summed over blocks of a few hours, since a signal keeps its phase for a while but not for a month.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 from scipy.special import gammaincc, ndtr
@@ -12,7 +12,7 @@ SHORTEST_S, LONGEST_S = 30.0, 240.0
 BLOCK_S = 3 * 3600
 SAME_GREEN_S = 25.0
 FALSE_ALARM = 0.001  # the chance that random departures are given a cycle
-MULTIPLE_ALARM = 1e-5
+SOON_S = 1200  # a signal that varies still keeps its beat for about this long
 LEAST_COHERENCE = 0.12  # an actuated signal has a faint echo of its neighbours' cycle
 
 _SIZE = 2**17
@@ -28,9 +28,10 @@ class Rhythm:
     cosines: np.ndarray
     pairs: float
     triples: float
+    lags: np.ndarray  # the pairs at each whole second of lag
 
     def __add__(self, other: "Rhythm") -> "Rhythm":
-        return Rhythm(self.cosines + other.cosines, self.pairs + other.pairs, self.triples + other.triples)
+        return Rhythm(*(getattr(self, part.name) + getattr(other, part.name) for part in fields(self)))
 
     def chance(self, place: int) -> float:
         """That random times score as high at one frequency, by a gamma law with their variance and skew."""
@@ -54,23 +55,27 @@ class Rhythm:
             return None
         return place
 
-    def fundamental(self, place: int) -> int:
-        """The longest multiple of a cycle that stands out too: sharp departures beat as hard at a half or a third."""
-        for multiple in (4, 3, 2):
-            slower = round(_BAND[place] / multiple) - _BAND[0]
-            if (
-                slower >= 0
-                and self.chance(slower) < MULTIPLE_ALARM
-                and self.cosines[slower] > 0.5 * self.cosines[place]
-            ):
-                return slower
-        return place
+    def fading(self, place: int) -> tuple[float, float]:
+        """How much less coherent greens are when far apart than when near, as a share, and its standard error."""
+        lags_s = np.flatnonzero(self.lags)
+        cosines, soon = np.cos(2 * np.pi * lags_s / cycle_at(place)), lags_s <= SOON_S
+        if soon.all() or not soon.any():
+            return 0.0, np.inf
+        means, variances = [], []
+        for part in (soon, ~soon):
+            pairs = self.lags[lags_s[part]]
+            means.append(np.average(cosines[part], weights=pairs))
+            variances.append(
+                (np.average((cosines[part] - means[-1]) ** 2, weights=pairs) + 1 / pairs.sum()) / pairs.sum()
+            )
+        near = max(means[0], LEAST_COHERENCE)
+        return float(1 - means[1] / near), float(np.sqrt(sum(variances)) / near)
 
 
-def is_harmonic(place: int, other: int) -> bool:
-    """Whether one cycle is the other, or a whole multiple of it."""
-    ratio = max(_BAND[place], _BAND[other]) / min(_BAND[place], _BAND[other])
-    return bool(abs(ratio / round(ratio) - 1) < 0.01)
+def relatives(place: int) -> set[int]:
+    """A beat, and the cycles that it may stand for: sharp departures beat as hard at a half or a third of theirs."""
+    places = (round(_BAND[place] * ratio) - _BAND[0] for ratio in (1, 1 / 2, 1 / 3, 1 / 4, 2, 3))
+    return {int(other) for other in places if 0 <= other < len(_BAND)}
 
 
 def cycle_at(place: int) -> float:
@@ -90,4 +95,4 @@ def rhythm_of(greens_s: np.ndarray, fix_interval_s: float) -> Rhythm:
     # Trackers that report in step have a beat of their own.
     beats = _FREQUENCIES[_BAND] * fix_interval_s
     cosines[(np.abs(beats - np.rint(beats)) < 3 * fix_interval_s / BLOCK_S) & (beats > 0.5)] = 0
-    return Rhythm(cosines, lags.sum(), float((sizes * (sizes - 1) * (sizes - 2)).sum() / 6))
+    return Rhythm(cosines, lags.sum(), float((sizes * (sizes - 1) * (sizes - 2)).sum() / 6), lags)
