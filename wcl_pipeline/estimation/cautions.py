@@ -7,11 +7,12 @@ import pandas as pd
 
 from wcl_pipeline.config import SupplySettings
 from wcl_pipeline.estimation.coefficients import read_curves
-from wcl_pipeline.estimation.scale import STOP_HIDING_GAP_S
+from wcl_pipeline.gps.spacing import SPARSE_S
 
 FEWEST_PASSES = 50  # the mean of that many waits is good to about a fifth
 MOST_WEAK = 0.5
 MOST_SILENT = 0.1
+MOST_KERBSIDE = 0.1
 MOST_DIFFERENCE = 0.15
 MOST_UNMATCHED = 0.1
 MOST_OUTSIDE = 0.01
@@ -38,9 +39,9 @@ def about_evidence(hours: pd.DataFrame) -> Iterator[str]:
     weak_share = hours.weak_passes.sum() / hours.passes.sum()
     if weak_share > MOST_WEAK:
         yield (
-            f"The GPS data is sparse: at {weak_share:.0%} of the passes, fixes are over {STOP_HIDING_GAP_S:g} s apart. "
+            f"The GPS data is sparse: at {weak_share:.0%} of the passes, fixes are over {SPARSE_S:g} s apart. "
             "Short stops go unseen, so each site's energy is rough. "
-            "Export a fix every 10 to 15 s if the trackers have them."
+            f"Export a fix every {SPARSE_S:g} s or less if the trackers have them."
         )
     passes = np.sort(hours.groupby("approach_id").passes.sum().to_numpy())
     typical = passes[np.searchsorted(passes.cumsum(), passes.sum() / 2)]
@@ -57,6 +58,21 @@ def about_silences(silent_share: float) -> Iterator[str]:
             f"Fixes are missing where vehicles stand: {silent_share:.0%} of the waiting is inferred from the spare "
             "time of silences. Its place in the queue is a guess, so lanes under 40 m are rough. "
             "Export the fixes unfiltered if you can."
+        )
+
+
+def about_kerbside(kerbside_share: float, counts: bool, vehicle: str | None) -> Iterator[str]:
+    if counts or not kerbside_share:
+        return
+    if vehicle == "bus":
+        yield (
+            f"{kerbside_share:.0%} of the standing before signals is at the kerb, and is not counted as supply. "
+            "If the buses stop in the lane, set supply.kerbside = true."
+        )
+    elif kerbside_share > MOST_KERBSIDE:
+        yield (
+            f"{kerbside_share:.0%} of the standing before signals is at the kerb, as at taxi ranks, and is not counted "
+            "as supply. kerbside_places.csv lists the places. For buses, which stop in the lane, set supply.kerbside."
         )
 
 

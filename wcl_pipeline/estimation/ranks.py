@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaln, expit, xlogy
 
-from wcl_pipeline.estimation.cycles import rhythm_of
+from wcl_pipeline.estimation.cycles import cycle_at, relatives, rhythm_of
 from wcl_pipeline.estimation.scale import SHORTEST_WAIT_S, STOP_PAST_M
 
 STEP_M = 4.0
@@ -21,6 +21,7 @@ FEWEST_STOPS = 5
 UNEVEN = 2.0  # side streets and extra lanes can make a queue this much denser at the back than further on
 LEAST_EXCESS = 5.0  # a log-likelihood ratio that chance seldom reaches in any of an approach's stretches
 MOST_COHERENCE = 0.4
+MOST_THROUGH_GREEN = 0.25
 MOST_IN_JAMS = 0.75
 
 # Beta laws of the share of vehicles that wait again further on: after a rank, and after a queue.
@@ -77,8 +78,7 @@ def _log_odds(stops: pd.DataFrame, head_m: float, near_m: float, far_m: float, l
     """That a stretch is a rank, and not a jam, or the true head of the queue with a few stops in the junction ahead."""
     within = stops[stops.position_m.between(near_m, far_m)]
     suspects = within[within.seconds > longer_than_s]
-    rhythm = rhythm_of((suspects.start_s + suspects.seconds).to_numpy(), fix_interval_s=1.0)
-    if (beat := rhythm.beat()) is not None and rhythm.coherence(beat) > MOST_COHERENCE:
+    if _obey_the_signal(suspects):
         return -np.inf
     behind = min((near_m - head_m) / USUAL_HEAD_M - 2, 3.0)
     if behind < 2 and (suspects.stops_nearby >= 2).mean() > MOST_IN_JAMS:
@@ -91,3 +91,12 @@ def _log_odds(stops: pd.DataFrame, head_m: float, near_m: float, far_m: float, l
     outlasts = 3 * max(np.log(within.seconds.quantile(0.9) / red_s), 0)
     # Where nobody at all is held further on, a vehicle that is not says little.
     return float(np.clip(after_rank - after_queue, -3, None) + outlasts + behind)
+
+
+def _obey_the_signal(stops: pd.DataFrame) -> bool:
+    """Where the queue reaches a rank, taxis pull out with it on green. But unlike it, they let earlier greens go."""
+    rhythm = rhythm_of((stops.start_s + stops.seconds).to_numpy(), fix_interval_s=1.0)
+    if (beat := rhythm.beat()) is None or rhythm.coherence(beat) <= MOST_COHERENCE:
+        return False
+    cycle_s = max(cycle_at(place) for place in relatives(beat) if rhythm.coherence(place) > MOST_COHERENCE)
+    return bool((stops.seconds > cycle_s).mean() <= MOST_THROUGH_GREEN)

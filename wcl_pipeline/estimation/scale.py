@@ -3,6 +3,5 @@
 BIN_M = 2.0
 PAST_M = 30.0  # how far past the junction dwell is recorded
 STOP_PAST_M = 12.0  # a stop up to this far past a line is the head of its queue, displaced by GPS scatter
-STOP_HIDING_GAP_S = 20.0  # a whole stop can hide between fixes that are further apart
 SHORTEST_WAIT_S = 6.0  # a briefer stop is a hesitation, and says nothing of the signal
 SAMPLED_VISITS = 100  # of each approach in a day

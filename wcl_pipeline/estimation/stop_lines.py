@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import logsumexp
-from scipy.stats import norm
+from scipy.stats import norm, poisson
 
 from wcl_pipeline.network.projection import Projection
 
@@ -23,6 +23,7 @@ CAUTION = 0.25  # a lane that ends short of the first vehicle loses the longest 
 _HEADS_M = np.arange(-8, 60.1, 0.5)
 _POSITIONS_M = np.arange(-20, 121.0)
 _THINNING = (0.15, 0.35, 0.55, 0.7, 0.82, 0.92)  # the stops at one place in the queue over those at the place before
+_ARRIVALS = (2.0, 3.5, 6.0)  # in a lane in one red; steady traffic fills the first places equally often
 _BLURS_M = (1.0, 2.0, 3.0, 4.0, 5.0, 6.5, 8.0, 10.0)
 _ELSEWHERE = 0.12  # stops for another reason: a fare, a turn, a pedestrian
 _BEYOND = (0.0, 0.2, 0.5)  # stops past the junction, in the queue of a signal further on
@@ -67,7 +68,8 @@ def _fit(counts: np.ndarray, spacing_m: float) -> tuple[float, np.ndarray]:
     """The blur that suits the whole fleet best, and under it the log-likelihood of each approach's heads."""
     places = np.arange(int(np.ptp(_POSITIONS_M) / spacing_m) + 2)
     behind_m = _POSITIONS_M[:, None, None] - _HEADS_M[:, None] - spacing_m * places
-    shares = np.array([(1 - thinning) * thinning**places for thinning in _THINNING]).T
+    thinned = [(1 - thinning) * thinning**places for thinning in _THINNING]
+    shares = np.array([*thinned, *(poisson.sf(places, arrivals) / arrivals for arrivals in _ARRIVALS)]).T
     beyond, fits = ((_POSITIONS_M < 0) / (_POSITIONS_M < 0).sum())[:, None, None], []
     for blur_m in _BLURS_M:
         # Gaps vary, so places further back are less sharp.

@@ -177,15 +177,6 @@ def _find_copies(files: Sequence[cache.Parsed]) -> dict[int, dict[str, str]]:
     return copies.find_copies(marks, names) if any(names) else {}
 
 
-def sparseness(gaps_s: pd.Series) -> list[str]:
-    if not len(gaps_s) or gaps_s.median() <= TOO_SELDOM_TO_PLAN_S:
-        return []
-    return [
-        f"Fixes are typically {gaps_s.median():.0f} s apart, which is too sparse to plan from: waits at signals fall "
-        "between them. Use data with a fix every 10 to 15 s."
-    ]
-
-
 def _some(paths: Sequence[Path]) -> str:
     name = discovery.printable(paths[0].name)
     return name if len(paths) == 1 else f"{name} and {len(paths) - 1:,} more"

@@ -19,6 +19,7 @@ from wcl_pipeline.gps.collection import Collection
 from wcl_pipeline.gps.fixes import REPEATS, Reason
 from wcl_pipeline.gps.motion import longitude_range
 from wcl_pipeline.gps.records import UNITS_A_DEGREE
+from wcl_pipeline.gps.spacing import sparseness
 
 _FIRST_ROWS = 5
 
@@ -56,7 +57,7 @@ def survey(found: Collection, timezone: str) -> dict[str, Any]:
         "first_rows": [row for _, row in sorted(tally.first_rows, key=lambda pair: pair[0])[:_FIRST_ROWS]],
         "rejected": {reason: count for reason, count in counts.items() if reason != "none"},
         "first_rejected": dict(sorted(tally.first_rejected.items())),
-        "warnings": found.warnings() + mended + collection.sparseness(gaps_s),
+        "warnings": found.warnings() + mended + sparseness(gaps_s),
         "errors": list(found.errors.values()),
     }
 

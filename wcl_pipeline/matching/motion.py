@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wcl_pipeline.compute.kernels import kernel
-from wcl_pipeline.estimation.scale import STOP_HIDING_GAP_S
+from wcl_pipeline.gps.spacing import SPARSE_S
 from wcl_pipeline.matching.index import RoadIndex
 from wcl_pipeline.matching.parking import mark_parking
 from wcl_pipeline.matching.places import Fixes
@@ -112,7 +112,7 @@ def _draw_knots(seen: np.ndarray, knots: np.ndarray) -> int:
                 count = _add_knot(knots, count, leave_s + slow_s, here["route_m"] + slow_m, gap_s)
             else:
                 count = _add_knot(knots, count, arrive_s - slow_s, after["route_m"] - slow_m, gap_s)
-        elif not starts and gap_s <= STOP_HIDING_GAP_S:
+        elif not starts and gap_s <= SPARSE_S:
             count = _add_bends(knots, count, seen, number)
     return _add_knot(knots, count, seen[-1]["last_s"], seen[-1]["route_m"], 0.0)
 
@@ -128,7 +128,7 @@ def _extra_standing_s(seen: np.ndarray) -> float:
         before, here, after = seen[number - 1], seen[number], seen[number + 1]
         if here["state"] == STANDING and here["speed_mps"] >= 0 and before["state"] == after["state"] == MOVING:
             before_s, after_s = here["first_s"] - before["last_s"], after["first_s"] - here["last_s"]
-            if max(before_s, after_s) <= min(STOP_HIDING_GAP_S, 1.5 * min(before_s, after_s)):
+            if max(before_s, after_s) <= min(SPARSE_S, 1.5 * min(before_s, after_s)):
                 missing_s += (before_s + after_s) / 2
                 missing_s -= _standing_between(seen, number - 1, 0.0) + _standing_between(seen, number, 0.0)
                 ends += 2
@@ -141,7 +141,7 @@ def _standing_between(seen: np.ndarray, number: int, extra_s: float) -> float:
     here, after = seen[number], seen[number + 1]
     gap_s, distance_m = after["first_s"] - here["last_s"], after["route_m"] - here["route_m"]
     stops = (here["state"] != MOVING) + (after["state"] != MOVING)
-    if gap_s > STOP_HIDING_GAP_S:
+    if gap_s > SPARSE_S:
         # Whole stops hide between fixes so far apart. Giving each fix half the gap is right on average.
         return max(min(gap_s / 2, (gap_s - distance_m / FASTEST_DEPARTURE_MPS) / stops), 0.0)
     cruise_mps = CRUISE_MPS

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wcl_pipeline.compute.kernels import kernel
-from wcl_pipeline.estimation.scale import STOP_HIDING_GAP_S
+from wcl_pipeline.gps.spacing import SPARSE_S
 from wcl_pipeline.matching.index import RoadIndex
 from wcl_pipeline.matching.routes import leg_end_m
 from wcl_pipeline.matching.stops import CRUISE_MPS, MOVING, STANDING, seconds_from_rest
@@ -55,7 +55,7 @@ def _usual_interval_s(found: np.ndarray) -> float:
     total_s, short, long = 0.0, 0, 0
     for number in range(1, len(found)):
         gap_s = found[number]["first_s"] - found[number - 1]["last_s"]
-        if gap_s > STOP_HIDING_GAP_S:
+        if gap_s > SPARSE_S:
             long += 1
         elif found[number - 1]["state"] == MOVING:
             total_s, short = total_s + gap_s, short + 1

@@ -14,6 +14,7 @@ from wcl_pipeline.config import Config
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.gps import collection, fit, survey
 from wcl_pipeline.gps.collection import Collection
+from wcl_pipeline.gps.spacing import sparseness
 from wcl_pipeline.network.loading import LoadedNetwork, read_network, require_signals
 from wcl_pipeline.network.regions import OUTSIDE, read_regions, region_at
 from wcl_pipeline.onboarding.draft import Draft, toml
@@ -186,7 +187,7 @@ class _Author:
 
     def _describe(self, found: Collection) -> bool:
         """Asks about what was read by a guess. Returns whether there was an answer."""
-        warnings = found.warnings() + collection.sparseness(found.sample().gap_s)
+        warnings = found.warnings() + sparseness(found.sample().gap_s)
         guesses = {key: warning for warning in warnings for key in _EXAMPLES if f"Set {key}" in warning}
         if any(self._settle(key, warning) for key, warning in guesses.items()):
             return True

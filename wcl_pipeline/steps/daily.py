@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from wcl_pipeline.estimation.scale import SAMPLED_VISITS, STOP_HIDING_GAP_S
+from wcl_pipeline.estimation.scale import SAMPLED_VISITS
+from wcl_pipeline.gps.spacing import SPARSE_S
 from wcl_pipeline.network.regions import OUTSIDE
 from wcl_pipeline.steps.matching import day_bounds_s
 from wcl_pipeline.steps.work import Work
@@ -23,7 +24,7 @@ def daily_region_lengths(work: Work) -> None:
 def hourly_flows(work: Work) -> None:
     config, visits = work.config, {"approach_visits": work.store.files("approach_visits", [work.key])}
     start_s, end_s = day_bounds_s(str(work.key), config.timezone)
-    flows = query("hourly_flows", visits, config, start_s=start_s, end_s=end_s, weak_gap_s=STOP_HIDING_GAP_S)
+    flows = query("hourly_flows", visits, config, start_s=start_s, end_s=end_s, weak_gap_s=SPARSE_S)
     flows.insert(2, "hour", pd.to_datetime(flows.hour_start, utc=True).dt.tz_convert(config.timezone).dt.hour)
     work.write("hourly_flows", flows, passes=int(flows.passes.sum()), approaches=flows.approach_id.nunique())
     work.write("visit_samples", query("visit_samples", {**visits, "hourly_flows": flows}, config, most=SAMPLED_VISITS))

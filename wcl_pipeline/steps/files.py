@@ -16,6 +16,7 @@ from wcl_pipeline.config import Config
 from wcl_pipeline.errors import InputError, SetupError
 from wcl_pipeline.gps.columns.dates import day_number, day_text
 from wcl_pipeline.gps.discovery import folders_exist, short_name
+from wcl_pipeline.gps.spacing import WHOLE_RED_S, sparseness
 from wcl_pipeline.steps.listing import TABLE, gps_paths
 from wcl_pipeline.steps.work import Work
 from wcl_pipeline.storage.pruned import read_pruned
@@ -62,7 +63,8 @@ def gps_files(work: Work) -> None:
         cache.remove_others(root, in_use)
         sample = found.sample()
     errors = list(found.errors.values())
-    work.warn(TABLE, *errors[:_ERRORS_SHOWN], *found.warnings(), *collection.sparseness(sample.gap_s))
+    # A month warns of milder gaps itself, by those that it finds at signals.
+    work.warn(TABLE, *errors[:_ERRORS_SHOWN], *found.warnings(), *sparseness(sample.gap_s, WHOLE_RED_S))
     if len(errors) > _ERRORS_SHOWN:
         work.warn(
             TABLE, f"{len(errors) - _ERRORS_SHOWN:,} more files could not be read. The table gps_files lists them."

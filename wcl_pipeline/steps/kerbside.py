@@ -31,3 +31,5 @@ def kerbside_places(work: Work) -> None:
     scale = config.demand.fleet_scale / len(pooled.days)
     places = find_places(stops, pooled.approaches, config.supply.kwh_per_second, scale)
     work.write("kerbside_places", places, pad_kwh_per_day=round(float(places.pad_kwh_per_day.sum()), 1))
+    share = (work.store.record("kerbside_shares", work.key) or {})["figures"]["kerbside_share"]
+    work.warn("kerbside_places", *cautions.about_kerbside(share, config.supply.kerbside, config.network.vehicle))
