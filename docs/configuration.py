@@ -44,6 +44,7 @@ PAGES = {
     "plan": "planning.md",
     "evaluation": "report.md",
     "economics": "economics.md",
+    "warnings": "warnings.md",
     "schedule": "operations.md",
     "cluster": "performance.md",
 }

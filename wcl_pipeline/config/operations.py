@@ -1,10 +1,12 @@
-"""The `[schedule]` and `[quality]` tables."""
+"""The `[schedule]`, `[quality]` and `[warnings]` tables."""
 
+from difflib import get_close_matches
 from pathlib import Path
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from wcl_pipeline.config.base import InputPath, Settings
+from wcl_pipeline.notices import CODES
 
 
 class ScheduleSettings(Settings):
@@ -24,3 +26,23 @@ class QualitySettings(Settings):
     def suites_of(self, table: str) -> tuple[Path, ...]:
         named = self.suites.get(table, ())
         return named if isinstance(named, tuple) else (named,)
+
+
+class WarningSettings(Settings):
+    accept: tuple[str, ...] = Field(
+        (), description="The codes of warnings that you have read and accept. They are then listed apart."
+    )
+
+    @field_validator("accept", mode="before")
+    @classmethod
+    def _one_or_several(cls, codes: object) -> object:
+        return (codes,) if isinstance(codes, str) else codes
+
+    @field_validator("accept")
+    @classmethod
+    def _known_codes(cls, codes: tuple[str, ...]) -> tuple[str, ...]:
+        for code in codes:
+            if code not in CODES:
+                near = "".join(f" Did you mean {other!r}?" for other in get_close_matches(code, CODES, 1))
+                raise ValueError(f"no warning has the code {code!r}.{near} The codes are in docs/warnings.md")
+        return codes

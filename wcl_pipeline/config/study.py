@@ -11,7 +11,7 @@ from wcl_pipeline.config.base import Settings
 from wcl_pipeline.config.economics import EconomicsSettings
 from wcl_pipeline.config.gps import GpsSettings
 from wcl_pipeline.config.network import NetworkSettings, RegionSettings
-from wcl_pipeline.config.operations import QualitySettings, ScheduleSettings
+from wcl_pipeline.config.operations import QualitySettings, ScheduleSettings, WarningSettings
 from wcl_pipeline.config.plan import PlanSettings
 
 PAPER_CONSUMPTION_KWH_PER_KM = {"downtown": 0.24, "residential": 0.21, "industrial": 0.19}
@@ -100,6 +100,7 @@ class Config(Resources):
     evaluation: EvaluationSettings = EvaluationSettings()
     economics: EconomicsSettings = EconomicsSettings()
     quality: QualitySettings = QualitySettings()
+    warnings: WarningSettings = WarningSettings()
     schedule: ScheduleSettings = ScheduleSettings()
     cluster: ClusterSettings = ClusterSettings()
 

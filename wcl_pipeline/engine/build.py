@@ -14,6 +14,7 @@ from wcl_pipeline.engine.due import with_dependants
 from wcl_pipeline.engine.outdated import forget_withdrawn, withdraw
 from wcl_pipeline.engine.versions import Versions
 from wcl_pipeline.errors import InputError, SetupError, WclError
+from wcl_pipeline.notices import Notice, as_record, from_record
 from wcl_pipeline.quality.contracts import contract_of
 from wcl_pipeline.steps.catalog import GATE, RESULTS
 from wcl_pipeline.steps.declaration import Step
@@ -102,7 +103,7 @@ def _check_again(versions: Versions, step: Step, key: str | None) -> Built:
             return refusal
     for table, record in records.items():
         earlier = [check["problem"] for check in record["checks"]]
-        found = _findings(table, [text for text in record["warnings"] if text not in earlier], verdicts)
+        found = _findings(table, [text for text in from_record(record) if text not in earlier], verdicts)
         store.write_record(table, key, record | (found if verdicts else {}) | {"checked": versions.checks(step)})
     return Built(step, key, is_new=True)
 
@@ -134,10 +135,10 @@ def _record(work: Work, step: Step, table: str, verdicts: list[Verdict], common:
     }
 
 
-def _findings(table: str, warnings: list[str], verdicts: list[Verdict]) -> dict[str, Any]:
+def _findings(table: str, warnings: list[Notice], verdicts: list[Verdict]) -> dict[str, Any]:
     own = [verdict for verdict in verdicts if verdict.table == table]
     problems = [verdict.problem for verdict in own if verdict.problem]
-    return {"warnings": [*warnings, *problems], "checks": [asdict(verdict) for verdict in own]}
+    return {**as_record([*warnings, *problems]), "checks": [asdict(verdict) for verdict in own]}
 
 
 def _failure_from(error: Exception, step: Step, key: str | None, version: str) -> Failure:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from wcl_pipeline.config import Config
 from wcl_pipeline.errors import SetupError
+from wcl_pipeline.notices import Notice
 from wcl_pipeline.quality.contracts import Contract, contract_of, read_suite
 from wcl_pipeline.quality.validation import validate
 from wcl_pipeline.steps.catalog import PRODUCER
@@ -95,4 +96,5 @@ def _verdict(check: Suite | Check, work: Work) -> Verdict:
     broken = "its contract" if check.name == CONTRACT else check.contract.path.name
     problem = f"{check.table} breaks {broken}: {'; '.join(found.breaches)}. {check.cure}" if found.breaches else None
     blocking = found.is_critical or not problem
+    problem = problem if blocking else Notice("unusual-values", str(problem))
     return Verdict(check.table, check.name, problem, blocking, check.blames_input, found.numbers, found.remark)

@@ -7,6 +7,7 @@ import shutil
 from collections.abc import Iterable
 
 from wcl_pipeline.engine.versions import Versions
+from wcl_pipeline.notices import Notice, for_readers, from_record
 from wcl_pipeline.steps.catalog import RESULTS, STEPS
 from wcl_pipeline.steps.listing import read_listing
 from wcl_pipeline.storage.failures import write_failures
@@ -51,7 +52,7 @@ def mark(store: Store, month: str, why: str = CHANGED) -> None:
         return
     if (summary_path := folder / "summary.json").exists():
         summary = json.loads(summary_path.read_text(encoding="utf-8"))
-        summary |= {"outdated": True, "warnings": [notice, *summary.get("warnings", [])]}
+        summary |= {"outdated": True, **for_readers([Notice("outdated", notice), *from_record(summary)])}
         write_whole(summary_path, json.dumps(summary, indent=2, ensure_ascii=False))
     if (page := folder / "report.html").exists():
         write_whole(page, _with_banner(page.read_text(encoding="utf-8"), notice))

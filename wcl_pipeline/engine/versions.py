@@ -5,6 +5,7 @@ from typing import Any
 
 from wcl_pipeline.config import Config
 from wcl_pipeline.engine.checking import checks_version
+from wcl_pipeline.notices import bearing_on, from_record
 from wcl_pipeline.steps.catalog import GATE, LISTING, PRODUCER, grain_of, steps_of
 from wcl_pipeline.steps.declaration import Step
 from wcl_pipeline.steps.listing import ListedDay, read_listing
@@ -117,7 +118,7 @@ class Versions:
     def _day(self, day: str) -> Day:
         steps = steps_of("daily")
         records = [self.record(table, day) or {} for step in steps for table in step.tables]
-        warnings = tuple(warning for record in records for warning in record.get("warnings", []))
+        warnings = tuple(warning for record in records for warning in from_record(record))
         behind = tuple(step.name for step in steps if self.is_frozen(step, day) and not self._has_version(step, day))
         causes = [failure.message for failure in self.failures(day) if failure.is_lasting or self.pending(day)]
         return Day(" ".join(causes) or None, day in self.pruned, behind, warnings)
@@ -168,7 +169,7 @@ class Versions:
                 (other, scope) for scope in (None, key) for other in steps_of(grain_of(scope)) if other is not step
             ]
             records = [self.record(table, scope) or {} for other, scope in quoted for table in other.tables]
-            facts["warnings"] = [record.get("warnings") for record in records]
+            facts["warnings"] = [bearing_on(str(key), from_record(record)) for record in records]
         return digest(self.recipe(step), key, facts)
 
     def _token(self, reader: Step, table: str, key: str | None) -> Any:

@@ -4,6 +4,8 @@ from collections.abc import Collection, Mapping
 
 import pandas as pd
 
+from wcl_pipeline.notices import Notice
+
 USED = "used"
 NO_DATA = "no data"
 FEWEST_POINTS = 0.5  # of the month's median
@@ -68,20 +70,29 @@ def _clock_hours(day: str, timezone: str) -> set[int]:
     return set(local.hour[local.date == pd.Timestamp(day).date()])
 
 
-def describe_days(days: pd.DataFrame) -> list[str]:
+def describe_days(days: pd.DataFrame) -> list[Notice]:
     """What a planner should know about the days: those left out, those that are thin, and too few of them."""
     notes = []
     if not days.used.all():
-        notes.append(f"{days.used.sum()} of {len(days)} days count. Left out: {days_left_out(days)}.")
+        notes.append(
+            Notice("days-left-out", f"{days.used.sum()} of {len(days)} days count. Left out: {days_left_out(days)}.")
+        )
     thin = days[days.used & (days.share_of_median < THIN_POINTS)]
     if len(thin):
         named = ", ".join(f"{day} ({share:.0%})" for day, share in zip(thin.day, thin.share_of_median, strict=True))
         notes.append(
-            f"These days count, with under three quarters of the month's median number of points: {named}. "
-            "Look for missing files, or add them to demand.exclude_days."
+            Notice(
+                "thin-days",
+                f"These days count, with under three quarters of the month's median number of points: {named}. "
+                "Look for missing files, or add them to demand.exclude_days.",
+            )
         )
     if days.used.sum() < FEWEST_DAYS:
-        notes.append("Under three days count, so how demand varies from day to day is unknown. Add more days.")
+        notes.append(
+            Notice(
+                "few-days", "Under three days count, so how demand varies from day to day is unknown. Add more days."
+            )
+        )
     return notes
 
 

@@ -19,6 +19,7 @@ from wcl_pipeline.estimation.stop_lines import learn_stop_lines
 from wcl_pipeline.estimation.timing import choose_timings
 from wcl_pipeline.network.stored import load_projection
 from wcl_pipeline.network.timings import read_signal_timings
+from wcl_pipeline.notices import Notice
 from wcl_pipeline.storage.queries import query
 from wcl_pipeline.storage.store import Store
 
@@ -32,7 +33,7 @@ class PooledDays:
     config: Config
     days: list[str]
     known_kerbside: pd.DataFrame | None = None  # `kerbside_shares`, if they are not to come from these days alone
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
 
     def pooled(self, name: str, table: str, **parameters: float) -> pd.DataFrame:
         return query(name, {table: self.store.files(table, self.days)}, self.config, **parameters)

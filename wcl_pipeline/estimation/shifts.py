@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
+from wcl_pipeline.notices import Notice
+
 # Thousands of series are searched at many days each, so the evidence must be that of five standard deviations.
 LEAST_EVIDENCE = 25.0
 LEAST_RATIO = {"fleet": 1.2, "region": 1.2, "approach": 2.0}
@@ -56,13 +58,13 @@ def describe_shift(kind: str, subject: str, since: str, ratio: float) -> str:
     return f"since {since}, {what} {how}"
 
 
-def describe_shifts(shifts: pd.DataFrame, month: str) -> list[str]:
+def describe_shifts(shifts: pd.DataFrame, month: str) -> list[Notice]:
     """Those that began in this month or the one before, in which a late change may first have shown."""
     recent = shifts[shifts.since >= str(pd.Period(month) - 1)]
     said = [describe_shift(*row) for row in recent[["kind", "subject", "since", "ratio"]].itertuples(index=False)]
     more = f"; and {len(said) - _NAMED:,} more in the table pooled_shifts" if len(said) > _NAMED else ""
     lead = "The plan follows a real change, and takes its level from the days since then"
-    return [f"{lead}: {'; '.join(said[:_NAMED])}{more}."] if said else []
+    return [Notice("follows-a-change", f"{lead}: {'; '.join(said[:_NAMED])}{more}.")] if said else []
 
 
 def _factors(shifts: pd.DataFrame, subjects: pd.Index) -> pd.Series:

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from wcl_pipeline.notices import Notice
+
 MOST_FROM_ONE_VEHICLE = 0.1  # of the plan's energy
 
 
@@ -20,10 +22,11 @@ def one_vehicle_share(sites: pd.DataFrame) -> float:
     return float(energy_kwh[sites.top_vehicle_share > 0.5].sum() / energy_kwh.sum()) if energy_kwh.any() else 0.0
 
 
-def about_habits(habit_share: float, fleet_scale: float) -> Iterator[str]:
+def about_habits(habit_share: float, fleet_scale: float) -> Iterator[Notice]:
     if habit_share > MOST_FROM_ONE_VEHICLE and fleet_scale > 1:
-        yield (
-            f"{habit_share:.0%} of the energy is from sites where one tracked vehicle does most of the charging, and "
-            "demand.fleet_scale multiplies its habits. Track more vehicles, or look at top_vehicle_share in "
-            "site_evaluation.csv and name such sites in plan.forbidden."
+        yield Notice(
+            "one-drivers-habits",
+            f"{habit_share:.0%} of the energy is from sites where one tracked vehicle does most of the charging, "
+            "and demand.fleet_scale multiplies its habits. Track more vehicles, or look at top_vehicle_share in "
+            "site_evaluation.csv and name such sites in plan.forbidden.",
         )

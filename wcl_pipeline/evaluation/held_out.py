@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from wcl_pipeline.notices import Notice
+
 FEWEST_DAYS = 4
 TOLERANCE = 0.1
 
@@ -28,14 +30,17 @@ class HeldOut:
     def driving_ratio(self) -> float:
         return self.measured_km / self.planned_km
 
-    def warning(self, source: str) -> str | None:
+    def warning(self, source: str) -> Notice | None:
         if abs(self.ratio - 1) <= TOLERANCE:
             return None
         found = f"A plan made from every other day delivered {self.ratio:.0%} of its promised energy on the other days."
         if abs(self.ratio / self.driving_ratio - 1) <= TOLERANCE / 2:
-            return (
+            return Notice(
+                "held-out-missed",
                 f"{found} The fleet also drove {self.driving_ratio:.0%} as far on those, which accounts for it. "
-                "Add days, or list unusual ones in demand.exclude_days."
+                "Add days, or list unusual ones in demand.exclude_days.",
             )
         cure = "Add days or vehicles" if source == "measured" else 'Set supply.source = "measured"'
-        return f"{found} Expect this plan's energy to be out too. {cure} before relying on it."
+        return Notice(
+            "held-out-missed", f"{found} Expect this plan's energy to be out too. {cure} before relying on it."
+        )

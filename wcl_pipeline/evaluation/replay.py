@@ -8,6 +8,7 @@ import pandas as pd
 
 from wcl_pipeline.compute.kernels import kernel
 from wcl_pipeline.config import EvaluationSettings
+from wcl_pipeline.notices import Notice
 
 HOURS = 24
 LOWEST_START = 0.5  # of the battery
@@ -93,14 +94,17 @@ def whole_day(hours: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def about_pruning(replayed_days: int, days: int) -> Iterator[str]:
+def about_pruning(replayed_days: int, days: int) -> Iterator[Notice]:
     if not replayed_days:
-        yield (
-            "This month's days are pruned, so no vehicle could be followed. Battery sizes and single drivers' shares "
-            "are unknown, and the verdict takes it that batteries accept all that the fleet uses, which favours lanes."
+        yield Notice(
+            "no-vehicle-followed",
+            "This month's days are pruned, so no vehicle could be followed. Battery sizes and single drivers' "
+            "shares are unknown, and the verdict takes it that batteries accept all that the fleet uses, which "
+            "favours lanes.",
         )
     elif replayed_days < days:
-        yield (
-            f"{days - replayed_days} of the {days} days that count are pruned, so the batteries and single drivers' "
-            f"shares are worked out from the other {replayed_days}."
+        yield Notice(
+            "some-days-pruned",
+            f"{days - replayed_days} of the {days} days that count are pruned, so the batteries and single "
+            f"drivers' shares are worked out from the other {replayed_days}.",
         )

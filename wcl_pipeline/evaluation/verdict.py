@@ -10,6 +10,7 @@ from wcl_pipeline.config import Config, EconomicsSettings
 from wcl_pipeline.config.economics import DAYS_A_YEAR
 from wcl_pipeline.evaluation.appraisal import FLEET, Appraisal
 from wcl_pipeline.evaluation.prices import capital_per_kwh
+from wcl_pipeline.notices import Notice
 
 WORTH_IT, NOT_WORTH_IT, NOTHING_NEW = "worth_it", "not_worth_it", "nothing_new"
 _DOLLARS = {"usd", "us$", "$", "dollar", "dollars", "us dollars"}
@@ -72,11 +73,12 @@ def _gains(appraisal: Appraisal) -> dict[str, float]:
     }
 
 
-def about_currency(config: Config) -> Iterator[str]:
+def about_currency(config: Config) -> Iterator[Notice]:
     economics, usual = config.economics, EconomicsSettings()
     unchanged = [f"economics.{name}" for name in _PRICES if getattr(economics, name) == getattr(usual, name)]
     if economics.currency and economics.currency.lower() not in _DOLLARS and unchanged:
-        yield (
+        yield Notice(
+            "default-prices",
             f"Prices are in {economics.currency}, but these have their defaults, which are US dollars: "
-            f"{', '.join(unchanged)}. Set them before you trust the verdict."
+            f"{', '.join(unchanged)}. Set them before you trust the verdict.",
         )

@@ -9,6 +9,7 @@ from wcl_pipeline.errors import InputError
 from wcl_pipeline.files import limits
 from wcl_pipeline.files.archives import Source
 from wcl_pipeline.files.raw import NotGpsError
+from wcl_pipeline.notices import Notice
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -37,7 +38,7 @@ def first_text(head: bytes) -> str:
 class Decoder:
     """Reads one source's text. A code page that had to be guessed is added to `warnings`."""
 
-    def __init__(self, source: Source, declared: str | None, warnings: list[str]) -> None:
+    def __init__(self, source: Source, declared: str | None, warnings: list[Notice]) -> None:
         self.source = source
         self.wide = wide_encoding(source.head)
         self.legacy = None if source.head.startswith(codecs.BOM_UTF8) else declared
@@ -123,7 +124,10 @@ class Decoder:
         chinese = sum(len(run) for run in runs if len(run) > 1) > 0.8 * sum(map(len, runs))
         name, encoding = ("GBK", "gb18030") if chinese else ("Windows-1252", "cp1252")
         self.warnings.append(
-            f"the text is not UTF-8 and was read as {name}. Set gps.encoding to confirm or change that."
+            Notice(
+                "encoding-guessed",
+                f"the text is not UTF-8 and was read as {name}. Set gps.encoding to confirm or change that.",
+            )
         )
         return encoding
 

@@ -20,6 +20,7 @@ from wcl_pipeline.files.decoding import Decoder
 from wcl_pipeline.files.headers import HEADING_LINES, HeaderTest, Heading, find_heading, is_value, named_heading
 from wcl_pipeline.files.quotes import join_quoted_lines
 from wcl_pipeline.files.raw import Blocks, RawBlock, RawTable, spread, text_columns
+from wcl_pipeline.notices import Notice
 
 BLOCK_BYTES = 8 * 2**20
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
@@ -58,7 +59,7 @@ class Dialect:
 
 
 def read_delimited(source: Source, encoding: str | None, is_header: HeaderTest, *, by_hand: bool = False) -> RawTable:
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     decoder = Decoder(source, encoding, warnings)
     start = list(islice(decoder.lines(BLOCK_BYTES), 3))
     text = b"".join(start[:2])

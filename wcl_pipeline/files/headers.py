@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.files import limits
+from wcl_pipeline.notices import Notice
 
 # Whether these fields are the names that the reader is looking for.
 HeaderTest = Callable[[list[str]], bool]
@@ -34,9 +35,14 @@ class Heading:
     width: int
     titles: int
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Notice]:
         if self.titles and not self.names:
-            return [f"the first {self.titles} rows were taken for titles and not read. Remove them to confirm that."]
+            return [
+                Notice(
+                    "rows-passed-over",
+                    f"the first {self.titles} rows were taken for titles and not read. Remove them to confirm that.",
+                )
+            ]
         return []
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from wcl_pipeline.errors import InputError
+from wcl_pipeline.notices import Notice
 
 SAMPLE_ROWS = 300
 BLOCK_ROWS = 250_000
@@ -39,7 +40,7 @@ class RawTable:
     utc: bool = False
     unzoned_utc: Collection[int] = ()  # columns of times that name no zone, but are usually in UTC
     lon_first: bool = False
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     located_blocks: Callable[[Sequence[int]], Blocks] | None = None
     """The same blocks, each only as its place in the file, for another machine to read."""
 

@@ -17,6 +17,7 @@ from wcl_pipeline.files.csv_files import unprotect
 from wcl_pipeline.files.raw import NotGpsError, RawTable
 from wcl_pipeline.files.tables import DAMAGE, naming_faults, open_tables
 from wcl_pipeline.files.unpacking import GIS_FORMATS, format_of_head, unpacked
+from wcl_pipeline.notices import Notice
 
 _TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt|somme|合计|总计)\s*:?")
 _NO_VALUE = ("-", "–", "—", "n/a", "na", "null", "none", "nan", "#n/a")
@@ -27,7 +28,7 @@ class Sheet:
     source: str
     columns: dict[str, Column]
     cells: pd.DataFrame  # text, under the columns' names; the index says where each row is, such as "line 3"
-    warnings: list[str]
+    warnings: list[Notice]
 
     def text(self, name: str) -> pd.Series:
         text = self.cells[name].fillna("") if name in self.cells else pd.Series("", self.cells.index, str)
@@ -60,7 +61,7 @@ class _Part(NamedTuple):
     name: str
     headings: list[str]
     rows: dict[str, list[str]]
-    warnings: Sequence[str] = ()
+    warnings: Sequence[Notice] = ()
 
 
 def formats_in(path: Path) -> set[str]:
@@ -99,14 +100,20 @@ def read_sheet(path: Path, needed: Sequence[Column], optional: Sequence[Column] 
         alike = lookalikes(part.headings, columns, places)
         if any(column.name not in places for column in needed):
             hints |= alike
-            warnings += [f"{part.name!r} in it lacks the columns, and was passed over."] * bool(part.name)
+            warnings += [
+                Notice("part-passed-over", f"{part.name!r} in it lacks the columns, and was passed over.")
+            ] * bool(part.name)
             continue
         rows, asides = _data_rows(part, places)
         cells = [[unprotect(row[place]) for place in places.values()] for row in rows.values()]
         frames.append(pd.DataFrame(cells, list(rows), list(places), str))
         warnings += [*part.warnings, *_unread_columns(part, places, alike, unused)]
         if asides:
-            warnings.append(f"these were taken for totals or notes, and not read: {', '.join(asides[:10])}.")
+            warnings.append(
+                Notice(
+                    "rows-passed-over", f"these were taken for totals or notes, and not read: {', '.join(asides[:10])}."
+                )
+            )
     if not frames:
         names = sorted(column.name for column in needed)
         hint = "".join(f" If {heading!r} is {name}, name it so." for heading, name in hints.items() if name in names)
@@ -115,19 +122,27 @@ def read_sheet(path: Path, needed: Sequence[Column], optional: Sequence[Column] 
             f"Give it a header line with {'those names' if names[1:] else 'that name'}.{hint}"
         )
     if len(frames) > 1:
-        warnings.append(f"{len(frames):,} tables in it have the columns, and were read as one.")
-    said = [f"{path.name}: {warning}" for warning in dict.fromkeys(warnings)]
+        warnings.append(
+            Notice("tables-joined", f"{len(frames):,} tables in it have the columns, and were read as one.")
+        )
+    said = [warning.of(path.name) for warning in dict.fromkeys(warnings)]
     return Sheet(path.name, {column.name: column for column in columns}, pd.concat(frames), said)
 
 
-def _unread_columns(part: _Part, places: dict[str, int], alike: dict[str, str], unused: str) -> Iterator[str]:
+def _unread_columns(part: _Part, places: dict[str, int], alike: dict[str, str], unused: str) -> Iterator[Notice]:
     for place, heading in enumerate(part.headings):
         if place in places.values() or not any(row[place] for row in part.rows.values()):
             continue
         if heading in alike:
-            yield f"the column {heading!r} was not read. If it is meant for {alike[heading]}, give it that name."
+            yield Notice(
+                "table-column-unread",
+                f"the column {heading!r} was not read. If it is meant for {alike[heading]}, give it that name.",
+            )
         elif unused and re.search(unused, bare(heading)):
-            yield f"the column {heading!r} was not read, so every row counts whatever it says there."
+            yield Notice(
+                "table-column-unread",
+                f"the column {heading!r} was not read, so every row counts whatever it says there.",
+            )
 
 
 def _data_rows(part: _Part, places: dict[str, int]) -> tuple[dict[str, list[str]], list[str]]:
@@ -148,7 +163,8 @@ def _tables(path: Path, columns: Sequence[Column], enough: Callable[[Iterable[bo
     def is_header(fields: list[str]) -> bool:
         return enough(any(column.rank(field) is not None for field in fields) for column in columns)
 
-    parts, malformed = [], []
+    parts: list[_Part] = []
+    malformed: list[str] = []
     with naming_faults(lambda: path.name):
         for source in archives.sources(path):
             try:

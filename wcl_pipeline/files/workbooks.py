@@ -19,6 +19,7 @@ from wcl_pipeline.files import limits
 from wcl_pipeline.files.archives import Source
 from wcl_pipeline.files.headers import HEADING_LINES, Heading
 from wcl_pipeline.files.raw import RawTable, table_of_rows
+from wcl_pipeline.notices import Notice
 
 _SHEET_ROWS = (65_536, 1_048_576)
 _SMALL_SHEET_CELLS = 1_000_000
@@ -52,7 +53,9 @@ def read_workbook(source: Source, heading_of: Callable[[list[list[str]]], Headin
         table.sheet = sheet.name if len(sheets) > 1 else None
         table.warnings += warnings + heading.warnings()
         if len(rows) in _SHEET_ROWS and rows[-2] is not blank:
-            table.warnings.append("a sheet is full to its last row, so later rows may be lost. Export it as CSV.")
+            table.warnings.append(
+                Notice("sheet-full", "a sheet is full to its last row, so later rows may be lost. Export it as CSV.")
+            )
         yield table
 
 
@@ -96,7 +99,7 @@ def _too_many_cells(where: str) -> InputError:
     )
 
 
-def _without_strays(content: bytes) -> tuple[bytes, list[str]]:
+def _without_strays(content: bytes) -> tuple[bytes, list[Notice]]:
     """The workbook without the few cells that lie far from an xlsx sheet's table, and a warning that names them."""
     if not content.startswith(b"PK"):
         return content, []
@@ -115,7 +118,9 @@ def _without_strays(content: bytes) -> tuple[bytes, list[str]]:
         with zipfile.ZipFile(copy := io.BytesIO(), "w") as rewritten:
             for name in dict.fromkeys(names):
                 rewritten.writestr(name, cleared.get(name) or archive.read(name))
-    return copy.getvalue(), [f"cells far from its table were not read: {', '.join(strays[:10])}. Clear them."]
+    return copy.getvalue(), [
+        Notice("rows-passed-over", f"cells far from its table were not read: {', '.join(strays[:10])}. Clear them.")
+    ]
 
 
 def _column_number(letters: bytes) -> int:

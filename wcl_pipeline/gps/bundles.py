@@ -29,6 +29,7 @@ from wcl_pipeline.gps.columns.roles import find_columns
 from wcl_pipeline.gps.fixes import Fixes, Reason, join, to_fixes
 from wcl_pipeline.gps.formats import gtfs
 from wcl_pipeline.gps.reading import Part, describe, format_of, tables_of
+from wcl_pipeline.notices import Notice
 
 _UNPACKED_BYTES_A_FILE, _UNPACKED_BYTES = 2 * 2**20, 64 * 2**20
 _FAR_DEGREES = 5
@@ -49,7 +50,7 @@ class Group:
     file: np.ndarray  # of each fix, as a place among the paths, in rising order
     empty: list[int]  # the files that have no rows
     part: Part
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 @dataclass
@@ -107,7 +108,7 @@ def _content(
     if kind == "workbook":
         return None
     if kind == "text":
-        warnings: list[str] = []
+        warnings: list[Notice] = []
         text = b"".join(Decoder(source, settings.encoding, warnings).lines(_UNPACKED_BYTES_A_FILE))
         first = _LINE_OF_DATA.search(text)
         form = text if not first else text[: first.start()] or (_VALUES.sub(b"0", first[0]),)

@@ -23,6 +23,7 @@ from wcl_pipeline.gps.copies import MARK, marks_of
 from wcl_pipeline.gps.fixes import Fixes
 from wcl_pipeline.gps.reading import Converted, Converter, FileReader, Part
 from wcl_pipeline.gps.records import SEGMENT, Packed, Vehicles, pack, some_positions
+from wcl_pipeline.notices import Notice, as_record, from_record
 
 READER_VERSION = 3
 """Raise it when a file would be parsed differently, so that a mended reader never meets what the old one parsed."""
@@ -45,7 +46,7 @@ class Parsed:
 
     folder: Path
     parts: list[Part]
-    warnings: list[str]
+    warnings: list[Notice]
     renamed: dict[str, str] = field(default_factory=dict)  # the vehicles that were given another's name, as its copies
     in_pieces: bool = False
     lists: Lists | None = None  # of a file that shares its folder
@@ -85,7 +86,9 @@ class Cache:
         how = [sorted(renamed.items())] if renamed else ["in pieces"] if spread else []
         folder = self._made([path], how, partial(self._parse, path, threads, renamed or {}, spread))
         about = json.loads((folder / "about.json").read_bytes())
-        return Parsed(folder, [Part(**part) for part in about["parts"]], about["warnings"], renamed or {}, bool(spread))
+        return Parsed(
+            folder, [Part(**part) for part in about["parts"]], from_record(about), renamed or {}, bool(spread)
+        )
 
     def parse_together(self, paths: Sequence[Path]) -> tuple[str, dict[Path, Parsed]]:
         """The folder's key, and those of the files that need not be parsed alone."""
@@ -100,7 +103,7 @@ class Cache:
             parts = [Part(**part) for part in group["parts"]]
             for file in group["files"]:
                 own = {name: rows[edges[name][file] : edges[name][file + 1]] for name, rows in lists.items()}
-                parsed[paths[file]] = Parsed(folder, parts, group["warnings"], lists=own)
+                parsed[paths[file]] = Parsed(folder, parts, from_record(group), lists=own)
         return folder.name, parsed
 
     @cached_property
@@ -142,7 +145,7 @@ class Cache:
                 found[-1]["segments"]["table"] = table
         lists = _joined(found)
         _write_lists(folder, lists | {"sample": lists["sample"][:: 1 + len(lists["sample"]) // _SAMPLE_POINTS]})
-        return {"parts": reader.parts, "warnings": list(dict.fromkeys(reader.warnings))}
+        return {"parts": reader.parts, **as_record(dict.fromkeys(reader.warnings))}
 
     def _parse_together(self, paths: Sequence[Path], folder: Path) -> list[dict]:
         about, found = [], []
@@ -151,7 +154,7 @@ class Cache:
             for group in read_together(paths, self.settings, self.timezone):
                 found.append(piece.add(pack(group.fixes, self.timezone, piece.vehicles, group.file), group.part, most))
                 about.append(
-                    {"files": np.unique(group.file).tolist(), "parts": [group.part], "warnings": group.warnings}
+                    {"files": np.unique(group.file).tolist(), "parts": [group.part], **as_record(group.warnings)}
                 )
                 about.append({"files": group.empty, "parts": [], "warnings": []})
         _write_lists(

@@ -17,6 +17,7 @@ from wcl_pipeline.gps.fixes import Reason
 from wcl_pipeline.gps.records import BUCKETS, RECORD, UNITS_A_DEGREE, UNKNOWN, metres_between
 from wcl_pipeline.gps.shared_ids import FROZEN, shared_ids
 from wcl_pipeline.gps.stale import find_stale
+from wcl_pipeline.notices import Notice
 from wcl_pipeline.storage.blanking import quoted
 
 SHARD_ROWS = 1_000_000
@@ -112,22 +113,29 @@ def clean(segments: np.ndarray, folders: Mapping[int, Path], part_shared_ids: bo
     return Shard(records, ids, segments, segment, ms, reason, kept[~stale], shared)
 
 
-def what_was_mended(counts: Mapping[str, int], shared: Collection[str]) -> list[str]:
+def what_was_mended(counts: Mapping[str, int], shared: Collection[str]) -> list[Notice]:
     """Warnings, from the number of rows by reason and the ids that were shared."""
     warnings = []
     stale, clean = counts.get("stale_position", 0), counts.get("none", 0)
     if stale > _STALE_WORTH_TELLING * clean:
         warnings.append(
-            f"{stale / (stale + clean):.0%} of the fixes repeat the last position of a vehicle that drives on, as a "
-            "polled feed does. They were set aside as stale positions, not counted as stops. If the feed has the time "
-            "of each fix, export that and name it in gps.columns.time."
+            Notice(
+                "stale-positions",
+                f"{stale / (stale + clean):.0%} of the fixes repeat the last position of a vehicle that drives on, as "
+                "a polled feed does. They were set aside as stale positions, not counted as stops. If the feed has "
+                "the time of each fix, export that and name it in gps.columns.time.",
+            )
         )
     if shared:
         named = ", ".join(map(quoted, sorted(shared)[:5]))
         more = f" and {len(shared) - 5:,} more" if len(shared) > 5 else ""
         warnings.append(
-            f"The positions under the id {named}{more} leap as those of several vehicles would. They were told apart "
-            "by their movement, and have #2, #3 and so on added to the id. Give each vehicle an id of its own."
+            Notice(
+                "shared-id",
+                f"The positions under the id {named}{more} leap as those of several vehicles would. They were told "
+                "apart by their movement, and have #2, #3 and so on added to the id. Give each vehicle an id of its "
+                "own.",
+            )
         )
     return warnings
 

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -13,15 +13,18 @@ from wcl_pipeline.config import GpsSettings, Resources
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.gps import cache, cleaning, copies, discovery, fit, parsing
 from wcl_pipeline.gps.columns.angles import DEGREES
-from wcl_pipeline.gps.columns.dates import day_text
+from wcl_pipeline.gps.columns.dates import day_text, only_month_in
 from wcl_pipeline.gps.days import Calendar, make_calendar
 from wcl_pipeline.gps.fixes import Reason
 from wcl_pipeline.gps.motion import most_ids_are_mixed, steps_m
 from wcl_pipeline.gps.records import BUCKETS, UNITS_A_DEGREE
+from wcl_pipeline.notices import Notice
 from wcl_pipeline.storage.blanking import quoted
 
 TOO_SELDOM_TO_PLAN_S = 60
 _BYTES_A_THREAD = 250 * 10**6
+_EMPTY = Notice("file-empty", "it has no rows. A day with no other file is missing, not zero.")
+_UNUSABLE = Notice("rows-unusable", "over a fifth of its rows are unusable. The table rejected_points says why.")
 
 
 @dataclass
@@ -51,44 +54,88 @@ class Collection:
                 by_system[parsed.parts[0].system][str(path)] = sample[:: 1 + len(sample) // most].copy()
         return by_system
 
-    def check_fit(self, roads: fit.Roads) -> list[str]:
+    def check_fit(self, roads: fit.Roads) -> list[Notice]:
         # One file for each way of reading is enough, and few are read in anything but degrees.
         scaled = {part.unit: file for file, parsed in enumerate(self.parsed) for part in parsed.parts}
         for unit in scaled.keys() - {DEGREES}:
             fit.check_unit(str(self.paths[scaled[unit]]), self.parsed[scaled[unit]].sample(), unit, roads)
+        months = dict(zip(map(str, self.paths), self.months, strict=True))
         return [
-            warning
+            warning.within(months.get(warning.partition(": ")[0]) or None)
             for system, samples in self.samples().items()
             for warning in fit.check_fit(samples, system, self.settings.swap_axes, roads)
         ]
 
-    def warnings(self) -> list[str]:
-        """One for each cause, however many files share it."""
-        segments = self.calendar.segments
+    @cached_property
+    def months(self) -> list[set[str]]:
+        """Those that each file has rows in, or else is named after. None are known of some."""
+        named = (self.month_in_name(path) for path in self.paths)
+        return [own or ({month} if month else set()) for own, month in zip(self._months_of_rows, named, strict=True)]
+
+    def month_in_name(self, path: Path) -> str | None:
+        """Only if the names of the files that could be read tell their months truly."""
+        return self._named_month(path) if self._names_tell_months else None
+
+    def _named_month(self, path: Path) -> str | None:
+        return only_month_in(discovery.short_name(path, self.settings))
+
+    @cached_property
+    def _names_tell_months(self) -> bool:
+        named = map(self._named_month, self.paths)
+        return all(month in own for own, month in zip(self._months_of_rows, named, strict=True) if own and month)
+
+    @cached_property
+    def _months_of_rows(self) -> list[set[str]]:
+        segments, months = self.calendar.segments, [set[str]() for _ in self.paths]
+        for day in self.calendar.days:
+            for file in np.unique(segments["file"][segments["home"] == day]):
+                months[file].add(day_text(day)[:7])
+        return months
+
+    def monthly_warnings(self) -> list[Notice]:
+        """Each month is told of its own files, and of those whose month is unknown."""
+        said: dict[Notice, list[str]] = defaultdict(list)
+        for month in sorted(set().union(*self.months)):
+            for warning in self.warnings([file for file, own in enumerate(self.months) if month in own]):
+                said[warning].append(month)
+        undated = self.warnings([file for file, own in enumerate(self.months) if not own])
+        return undated + [warning.within(months) for warning, months in said.items()]
+
+    def warnings(self, files: Sequence[int] | None = None) -> list[Notice]:
+        """One for each cause, however many of these files share it."""
+        files = range(len(self.paths)) if files is None else files
+        segments = self.calendar.segments[np.isin(self.calendar.segments["file"], files)]
         counts = np.bincount(segments["file"], segments["count"], len(self.paths))
         unusable = ~np.isin(segments["reason"], (Reason.NONE, Reason.OUTSIDE_PERIOD))
         lost = np.bincount(segments["file"], segments["count"] * unusable, len(self.paths))
         causes = defaultdict(list)
-        for path, parsed, count, bad in zip(self.paths, self.parsed, counts, lost, strict=True):
+        for file in files:
+            path, parsed, count, bad = self.paths[file], self.parsed[file], counts[file], lost[file]
             for cause in parsed.warnings:
                 causes[cause].append(path)
             if not count:
-                causes["it has no rows. A day with no other file is missing, not zero."].append(path)
+                causes[_EMPTY].append(path)
             elif bad > max(5, 0.2 * count):
-                causes["over a fifth of its rows are unusable. The table rejected_points says why."].append(path)
-        found = [f"{_some(paths)}: {cause}" for cause, paths in causes.items()]
-        if copied := [file for file, parsed in enumerate(self.parsed) if parsed.renamed]:
+                causes[_UNUSABLE].append(path)
+        found = [cause.of(_some(paths)) for cause, paths in causes.items()]
+        if copied := [file for file in files if self.parsed[file].renamed]:
             original = min(self.parsed[copied[0]].renamed.values())
             found.append(
-                f"{_some([self.paths[file] for file in copied])}: a vehicle in it has the same fixes as "
-                f"{quoted(original)}, so they were taken for one, and the repeats set aside. Remove the copies."
+                Notice(
+                    "copied-vehicle",
+                    f"{_some([self.paths[file] for file in copied])}: a vehicle in it has the same fixes as "
+                    f"{quoted(original)}, so they were taken for one, and the repeats set aside. Remove the copies.",
+                )
             )
         stray = segments[segments["reason"] == Reason.STRAY_DATE]
         if len(stray):
             found.append(
-                f"{_some([self.paths[file] for file in np.unique(stray['file'])])}: {stray['count'].sum():,} rows "
-                f"dated {day_text(stray['day'].min())} to {day_text(stray['day'].max())} lie far from all other days, "
-                "and were set aside as stray dates. If they are right, set gps.period to include them."
+                Notice(
+                    "stray-dates",
+                    f"{_some([self.paths[file] for file in np.unique(stray['file'])])}: {stray['count'].sum():,} rows "
+                    f"dated {day_text(stray['day'].min())} to {day_text(stray['day'].max())} lie far from all other "
+                    "days, and were set aside as stray dates. If they are right, set gps.period to include them.",
+                )
             )
         return found
 

@@ -12,6 +12,7 @@ from wcl_pipeline.gps import systems
 from wcl_pipeline.gps.columns import angles
 from wcl_pipeline.gps.motion import longitude_range
 from wcl_pipeline.network.graph import RoadNetwork
+from wcl_pipeline.notices import Notice
 
 NEAR_M = 15
 _ON_MAP_M = 100
@@ -119,7 +120,7 @@ def find_misfit(points: np.ndarray, read_as: str, roads: Roads) -> Misfit | None
     return Misfit(readings[best], own / len(points), near[best] / len(points)) if clear else None
 
 
-def check_fit(samples: Mapping[str, np.ndarray], read_as: str, swap_axes: bool, roads: Roads) -> list[str]:
+def check_fit(samples: Mapping[str, np.ndarray], read_as: str, swap_axes: bool, roads: Roads) -> list[Notice]:
     """Stop if the files, by name, do not fit the map. Returns warnings."""
     samples = {name: points for name, points in samples.items() if len(points)}
     if not samples:
@@ -140,7 +141,10 @@ def check_fit(samples: Mapping[str, np.ndarray], read_as: str, swap_axes: bool, 
     warnings = _check_each(samples, read_as, swap_axes, roads) if len(samples) > 1 else []
     if (share := roads.inside(pooled).mean()) < 0.5:
         warnings.append(
-            f"About {1 - share:.0%} of the GPS lies outside the map. Only driving on the map is planned for."
+            Notice(
+                "gps-outside-map",
+                f"About {1 - share:.0%} of the GPS lies outside the map. Only driving on the map is planned for.",
+            )
         )
     return warnings
 
@@ -158,7 +162,7 @@ def check_unit(name: str, points: np.ndarray, unit: str, roads: Roads) -> None:
             )
 
 
-def _check_each(samples: Mapping[str, np.ndarray], read_as: str, swap_axes: bool, roads: Roads) -> list[str]:
+def _check_each(samples: Mapping[str, np.ndarray], read_as: str, swap_axes: bool, roads: Roads) -> list[Notice]:
     """Files may come from different exports. One that lies on other streets than it drove would be believed."""
     warnings = []
     suspects = _suspects(list(samples.values()), roads)
@@ -170,7 +174,7 @@ def _check_each(samples: Mapping[str, np.ndarray], read_as: str, swap_axes: bool
             )
             if misfit.better.swapped or misfit.better_share > 2 * misfit.share:
                 raise InputError(message)
-            warnings.append(message)
+            warnings.append(Notice("file-misfit", message))
     return warnings
 
 

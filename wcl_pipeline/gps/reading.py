@@ -23,6 +23,7 @@ from wcl_pipeline.gps.columns import names, rivals, values
 from wcl_pipeline.gps.columns.layout import Layout, find_layout, vehicle_in_name
 from wcl_pipeline.gps.fixes import Fixes, Reason, join, settle_repeated_hours, to_fixes
 from wcl_pipeline.gps.formats import documents, gpx, gtfs, parquet
+from wcl_pipeline.notices import Notice
 
 Block = TypeVar("Block")
 # A finished block, its rows that wait for the end of a repeated hour, and its counts by reason.
@@ -93,7 +94,7 @@ class FileReader(Generic[Block]):
     elsewhere: Callable[[Converter, list[Callable[[], RawBlock]]], Iterator[Converted[Block]]] | None = None
     """Converts blocks that are only places in the file, where the format allows that."""
     parts: list[Part] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
 
     def blocks(self) -> Iterator[tuple[int, Block]]:
         place = self.path
@@ -120,7 +121,9 @@ class FileReader(Generic[Block]):
             if passed_over and not self.parts:
                 place = self.path / passed_over[0][0]
                 raise passed_over[0][1]
-        self.warnings += [f"{name!r} in it was passed over: {error}" for name, error in passed_over]
+        self.warnings += [
+            Notice("part-passed-over", f"{name!r} in it was passed over: {error}") for name, error in passed_over
+        ]
 
     def _read_polls(self, polls: _Polls) -> Iterator[tuple[int, Block]]:
         if polls.rows:
@@ -150,8 +153,11 @@ class FileReader(Generic[Block]):
             settled = settle_repeated_hours(join(repeated))
             if (settled.reason == Reason.AMBIGUOUS_TIME).any():
                 table.warnings.append(
-                    "rows in the hour that the clock repeats were set aside, since their order does not tell its two "
-                    "rounds apart. Export times with their offset, or in UTC."
+                    Notice(
+                        "ambiguous-hour",
+                        "rows in the hour that the clock repeats were set aside, since their order does not tell its "
+                        "two rounds apart. Export times with their offset, or in UTC.",
+                    )
                 )
             yield len(self.parts) - 1, self.finish(settled)
         _refuse_unreadable_times(table, layout, reasons)

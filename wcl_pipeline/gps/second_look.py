@@ -12,6 +12,7 @@ from wcl_pipeline.gps.columns import names, values
 from wcl_pipeline.gps.columns.layout import Layout
 from wcl_pipeline.gps.columns.roles import label
 from wcl_pipeline.gps.fixes import Fixes, Reason, to_fixes
+from wcl_pipeline.notices import Notice
 
 _ROWS = 20_000
 _MOST_COLUMNS = 60
@@ -54,8 +55,11 @@ def better_layout(table: RawTable, layout: Layout) -> Layout:
         return layout
     _, index, best = min(found)
     table.warnings.append(
-        f"column {label(table, index)} was taken for the vehicle's id, as the fixes join up under it. "
-        "Confirm or change that in gps.columns.vehicle."
+        Notice(
+            "gps-column-guessed",
+            f"column {label(table, index)} was taken for the vehicle's id, as the fixes join up under it. "
+            "Confirm or change that in gps.columns.vehicle.",
+        )
     )
     return best
 

@@ -20,6 +20,7 @@ from wcl_pipeline.gps.fixes import REPEATS, Reason
 from wcl_pipeline.gps.motion import longitude_range
 from wcl_pipeline.gps.records import UNITS_A_DEGREE
 from wcl_pipeline.gps.spacing import sparseness
+from wcl_pipeline.notices import Notice
 
 _FIRST_ROWS = 5
 
@@ -62,13 +63,16 @@ def survey(found: Collection, timezone: str) -> dict[str, Any]:
     }
 
 
-def guessed_axes(found: Collection) -> list[str]:
+def guessed_axes(found: Collection) -> list[Notice]:
     """What to say when there is no map to test the order of the coordinates against."""
     if not any(part.axes_guessed for parsed in found.parsed for part in parsed.parts):
         return []
     return [
-        "Nothing says which coordinate is the longitude, so taking the first is a guess. A run tests it against the "
-        "map; gps.swap_axes = true reverses it."
+        Notice(
+            "axes-guessed",
+            "Nothing says which coordinate is the longitude, so taking the first is a guess. A run tests it against "
+            "the map; gps.swap_axes = true reverses it.",
+        )
     ]
 
 

@@ -22,6 +22,7 @@ from wcl_pipeline.network.graph import RoadNetwork
 from wcl_pipeline.network.road_map import RoadMap, line_lengths_m
 from wcl_pipeline.network.signals import add_listed_signals
 from wcl_pipeline.network.two_way import open_both_ways
+from wcl_pipeline.notices import Notice
 
 _CONNECTED_SHARE = 0.5
 
@@ -34,7 +35,7 @@ class LoadedNetwork:
     signalised: np.ndarray  # for each node
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Notice]:
         return list(self.road_map.warnings)
 
 
@@ -136,7 +137,7 @@ def _read_gis(files: list[Path], settings: NetworkSettings, source: str) -> Road
     return map_of_lines(lines, nodes, source, settings.vehicle)
 
 
-def _scattered(road_map: RoadMap, source: str) -> tuple[str, ...]:
+def _scattered(road_map: RoadMap, source: str) -> tuple[Notice, ...]:
     """Lines that cross without sharing a node look right on a screen, but no route runs over them."""
     edges, count = road_map.edges, len(road_map.nodes)
     links = coo_array((np.ones(len(edges)), (edges.from_node, edges.to_node)), shape=(count, count))
@@ -145,6 +146,9 @@ def _scattered(road_map: RoadMap, source: str) -> tuple[str, ...]:
     if (share := lengths_m.max() / lengths_m.sum()) >= _CONNECTED_SHARE:
         return ()
     return (
-        f"{source}: its largest connected part holds only {share:.0%} of its roads, so routes will break. "
-        "Roads join only where they share a node: snap the lines together, or split them where they meet.",
+        Notice(
+            "broken-map",
+            f"{source}: its largest connected part holds only {share:.0%} of its roads, so routes will break. "
+            "Roads join only where they share a node: snap the lines together, or split them where they meet.",
+        ),
     )

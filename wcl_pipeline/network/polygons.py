@@ -43,7 +43,7 @@ def limit_overlaps(shapes: np.ndarray, source: str) -> None:
     neighbours = 0
     for first, second in _near_pairs(shapes):
         shapely.prepare(shapes[first])
-        neighbours += np.count_nonzero(shapely.intersects(shapes[first], shapes[second]))
+        neighbours += int(shapely.intersects(shapes[first], shapes[second]).sum())
         if neighbours > MAX_NEIGHBOURS:
             raise InputError(
                 f"{source}: more than the limit of {MAX_NEIGHBOURS:,} pairs of its polygons touch or overlap. {cure}"
@@ -79,7 +79,7 @@ def _crossings(shapes: np.ndarray, enough: int, *, own: bool) -> float:
     crossings = near = 0
     for first, second in _near_pairs(shapely.linestrings(np.stack([corners[starts], corners[starts + 1]], axis=1))):
         counted = (owner[first] == owner[second]) == own
-        crossings += np.count_nonzero(counted & straddles(first, second) & straddles(second, first))
+        crossings += int((counted & straddles(first, second) & straddles(second, first)).sum())
         near += len(first)
         if crossings > enough or near > _NEAR_SIDES:
             return np.inf

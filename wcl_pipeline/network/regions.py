@@ -14,6 +14,7 @@ from wcl_pipeline.errors import InputError
 from wcl_pipeline.network import antimeridian
 from wcl_pipeline.network.graph import RoadNetwork
 from wcl_pipeline.network.polygons import limit_overlaps, read_polygons
+from wcl_pipeline.notices import Notice
 
 OUTSIDE = "(outside)"
 WHOLE_CITY = "city"
@@ -34,15 +35,20 @@ def outline(network: RoadNetwork) -> shapely.Polygon:
     return shapely.segmentize(hull.buffer(_MARGIN_M, quad_segs=2), 1000)
 
 
-def read_regions(path: Path, name_field: str | None) -> tuple[pd.DataFrame, list[str]]:
+def read_regions(path: Path, name_field: str | None) -> tuple[pd.DataFrame, list[Notice]]:
     """The regions and the warnings. Polygons of one name are one region; where regions overlap, the smaller wins."""
     layer, source, warnings = read_polygons(path), path.name, []
     if skipped := layer.attrs["skipped"]:
-        warnings.append(f"{source}: {skipped:,} features have no readable polygon, and were left out.")
+        warnings.append(
+            Notice("features-left-out", f"{source}: {skipped:,} features have no readable polygon, and were left out.")
+        )
     names, shapes = _names(layer, name_field, source, warnings), layer.geometry.to_numpy().copy()
     if repaired := layer.attrs["repaired"]:
         warnings.append(
-            f"{source}: {len(repaired):,} polygons were invalid, and were repaired: {_some(names.loc[repaired])}."
+            Notice(
+                "polygons-repaired",
+                f"{source}: {len(repaired):,} polygons were invalid, and were repaired: {_some(names.loc[repaired])}.",
+            )
         )
     if names.nunique() > MAX_REGIONS:
         raise InputError(f"{source}: it has over {MAX_REGIONS:,} regions. Set regions.name_field to a coarser field.")
@@ -53,11 +59,21 @@ def read_regions(path: Path, name_field: str | None) -> tuple[pd.DataFrame, list
     regions["geometry"] = _without_overlaps(regions.geometry.to_numpy())
     left = shapely.area(regions.geometry.to_numpy())
     if len(cut := regions.region[left < whole * (1 - _SLIVER)]):
-        warnings.append(f"{source}: regions overlap, and the smaller keeps the shared ground. Cut back: {_some(cut)}.")
+        warnings.append(
+            Notice(
+                "regions-overlap",
+                f"{source}: regions overlap, and the smaller keeps the shared ground. Cut back: {_some(cut)}.",
+            )
+        )
     if not left.any():
         raise InputError(f"{source}: none of its polygons has an area. Draw them again.")
     if len(empty := regions.region[left == 0]):
-        warnings.append(f"{source}: these regions have no ground of their own, and were left out: {_some(empty)}.")
+        warnings.append(
+            Notice(
+                "features-left-out",
+                f"{source}: these regions have no ground of their own, and were left out: {_some(empty)}.",
+            )
+        )
     return regions[left > 0].reset_index(drop=True), warnings
 
 
@@ -65,7 +81,7 @@ def _some(names: pd.Series) -> str:
     return ", ".join(names.iloc[:5]) + (f" and {len(names) - 5:,} more" if len(names) > 5 else "")
 
 
-def _names(layer: pd.DataFrame, name_field: str | None, source: str, warnings: list[str]) -> pd.Series:
+def _names(layer: pd.DataFrame, name_field: str | None, source: str, warnings: list[Notice]) -> pd.Series:
     from wcl_pipeline.files.layers import texts, with_full_names
 
     layer = with_full_names(layer, [name_field.strip().lower()] if name_field else [])
@@ -80,15 +96,30 @@ def _names(layer: pd.DataFrame, name_field: str | None, source: str, warnings: l
     distinct = [f for f in fields if layer[f].dtype == "str" and layer[f].nunique() == len(layer)]
     field = name_field.strip().lower() if name_field else next(iter(named + distinct), None)
     if field is None:
-        warnings.append(f"{source}: no field holds names, so the regions are numbered. Set regions.name_field.")
+        warnings.append(
+            Notice(
+                "region-names-guessed",
+                f"{source}: no field holds names, so the regions are numbered. Set regions.name_field.",
+            )
+        )
         return numbered
     if name_field is None and field not in ("region", "name"):
-        warnings.append(f"{source}: the regions are named by the field {field!r}. Set regions.name_field to change it.")
+        warnings.append(
+            Notice(
+                "region-names-guessed",
+                f"{source}: the regions are named by the field {field!r}. Set regions.name_field to change it.",
+            )
+        )
     names = texts(layer[field]).str.normalize("NFC")
     if (names == OUTSIDE).any():
         raise InputError(f"{source}: the name {OUTSIDE} is kept for roads in no region. Rename that region.")
     if unnamed := (names == "").sum():
-        warnings.append(f"{source}: {unnamed:,} polygons have no {field!r}, and are named by their place in the file.")
+        warnings.append(
+            Notice(
+                "region-names-guessed",
+                f"{source}: {unnamed:,} polygons have no {field!r}, and are named by their place in the file.",
+            )
+        )
     return names.mask(names == "", numbered)
 
 

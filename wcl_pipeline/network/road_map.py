@@ -8,6 +8,7 @@ import shapely
 
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.network.projection import Projection
+from wcl_pipeline.notices import Notice
 
 MAX_EXTENT_KM = 500
 MAX_VERTICES = 20_000_000
@@ -32,7 +33,7 @@ class RoadMap:
     nodes: pd.DataFrame  # node_id, x, y, signal
     edges: pd.DataFrame
     banned_turns: np.ndarray = field(default_factory=lambda: np.empty((0, 2), np.int32))
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
     @property
     def node_xy(self) -> np.ndarray:

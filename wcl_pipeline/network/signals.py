@@ -15,6 +15,7 @@ from wcl_pipeline.errors import InputError
 from wcl_pipeline.files.column_names import LAT, LON
 from wcl_pipeline.files.sheets import read_sheet
 from wcl_pipeline.network.road_map import TRAFFIC_SIGNAL, RoadMap, count_arms, position_id
+from wcl_pipeline.notices import Notice
 
 SNAP_M = 30
 _UNUSED_COLUMNS = "^(status|active|enabled|inservice|removed|include|use|confirmed|checked|keep)$"
@@ -22,7 +23,7 @@ _ON_NODE_M = 2
 _AS_NEAR = 1.5  # a point amid the nodes of a divided junction is about as near to each
 
 
-def read_signals(path: Path) -> tuple[pd.DataFrame, list[str]]:
+def read_signals(path: Path) -> tuple[pd.DataFrame, list[Notice]]:
     """`lon` and `lat` of each listed signal, and the warnings."""
     sheet = read_sheet(path, [LON, LAT], unused=_UNUSED_COLUMNS)
     lon, lat = sheet.numbers("lon", -180, 180), sheet.numbers("lat", -90, 90)
@@ -65,7 +66,10 @@ def add_signals(road_map: RoadMap, lon: ArrayLike, lat: ArrayLike, source: str) 
             f"{source}: none of its signals is within {SNAP_M} m of a road of the map. "
             "Check that lon and lat are not swapped, and that they are in WGS-84."
         )
-    unplaced = f"{source}: {len(points):,} signals found no place within {SNAP_M} m on the map, and were left out."
+    unplaced = Notice(
+        "table-rows-unused",
+        f"{source}: {len(points):,} signals found no place within {SNAP_M} m on the map, and were left out.",
+    )
     road_map = replace(road_map, warnings=(*road_map.warnings, *[unplaced] * bool(len(points))))
     road_map, inner = _cut(road_map, cuts)
     return _marked(road_map, marked + inner)

@@ -9,6 +9,7 @@ import pandas as pd
 from wcl_pipeline.files.column_names import APPROACH_ID, DEGREES, LAT, LON, SECONDS, Column, bare
 from wcl_pipeline.files.sheets import Sheet, read_sheet
 from wcl_pipeline.network.projection import Projection
+from wcl_pipeline.notices import Notice
 
 REACH_M = 50
 BEARING_SLACK_DEG = 45
@@ -62,11 +63,18 @@ def read_signal_timings(path: Path, approaches: pd.DataFrame, projection: Projec
     timings.attrs["warnings"] = warnings = list(sheet.warnings)
     if unused.any():
         warnings.append(
-            f"{sheet.source}: {unused.sum():,} rows fit no signal of the map, and were not used "
-            f"(the first is {unused.idxmax()}). {advice}"
+            Notice(
+                "table-rows-unused",
+                f"{sheet.source}: {unused.sum():,} rows fit no signal of the map, and were not used "
+                f"(the first is {unused.idxmax()}). {advice}",
+            )
         )
     if rows.empty:
-        warnings.append(f"{sheet.source}: it has a header but no rows, so it gives no signal its times.")
+        warnings.append(
+            Notice(
+                "table-rows-unused", f"{sheet.source}: it has a header but no rows, so it gives no signal its times."
+            )
+        )
     return timings
 
 
@@ -98,7 +106,9 @@ def _times(sheet: Sheet) -> dict[str, pd.Series]:
     # A yellow that is listed apart is not in the red, unless red and green fill the cycle without it.
     apart = (yellow_s > 0) & ~np.isclose(red_s + green_s, cycle_s)
     if apart.any():
-        sheet.warnings.append(f"{sheet.source}: its yellow times were added to red_s, as traffic stops for both.")
+        sheet.warnings.append(
+            Notice("yellow-added", f"{sheet.source}: its yellow times were added to red_s, as traffic stops for both.")
+        )
     red_s = red_s + yellow_s.where(apart, 0)
     cycle_s = cycle_s.fillna(red_s + green_s)
     sheet.refuse(cycle_s.isna() | red_s.isna(), "it needs red_s, and cycle_s or green_s, in seconds.")
@@ -121,7 +131,12 @@ def _bearings(sheet: Sheet, otherwise: pd.Series, wanted: pd.Series) -> pd.Serie
         if name == "direction" and degrees[given].between(1, 8).any() and (degrees[given] <= 8).all():
             sheet.refuse(given, "direction seems to hold codes. Give the direction of travel in bearing_deg.")
         if name == "direction" and given.any():
-            sheet.warnings.append(f"{sheet.source}: its direction was read as bearing_deg, the way that traffic heads.")
+            sheet.warnings.append(
+                Notice(
+                    "direction-read-as-bearing",
+                    f"{sheet.source}: its direction was read as bearing_deg, the way that traffic heads.",
+                )
+            )
         bearings, open_rows = bearings.mask(given, degrees), open_rows & ~given
     return bearings.fillna(otherwise.map(_compass_deg).astype(float))
 

@@ -6,6 +6,7 @@ A matcher that obeys the map would take each such drive round the block, and inv
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from wcl_pipeline.network.graph import RoadNetwork
+from wcl_pipeline.notices import Notice
 
 FIXES_LOOKED_AT = 100_000  # of a day: a street that they miss carries too little of the driving to matter
 FEWEST_STEPS = 6
@@ -115,7 +117,10 @@ def _with_reversed(network: RoadNetwork, edges: np.ndarray) -> RoadNetwork:
     def extended(values: np.ndarray, more: np.ndarray | int) -> np.ndarray:
         return np.concatenate([values, np.broadcast_to(more, len(edges)).astype(values.dtype)])
 
-    copied = ("edge_ids", "length_m", "streets", "lanes", "minor")
+    copied: dict[str, Any] = {
+        name: extended(getattr(network, name), getattr(network, name)[edges])
+        for name in ("edge_ids", "length_m", "streets", "lanes", "minor")
+    }
     return replace(
         network,
         edge_from=extended(network.edge_from, network.edge_to[edges]),
@@ -124,7 +129,7 @@ def _with_reversed(network: RoadNetwork, edges: np.ndarray) -> RoadNetwork:
         shape_xy=np.vstack([network.shape_xy, shapely.get_coordinates(lines)]),
         edge_approach=extended(network.edge_approach, -1),
         edge_end_m=extended(network.edge_end_m, 0),
-        **{name: extended(getattr(network, name), getattr(network, name)[edges]) for name in copied},
+        **copied,
     )
 
 
@@ -133,7 +138,7 @@ def km_by_street(network: RoadNetwork, edges: np.ndarray, metres: np.ndarray) ->
     return km[km > 0].to_dict()
 
 
-def about_wrong_ways(days: Iterable[Mapping[str, float]]) -> list[str]:
+def about_wrong_ways(days: Iterable[Mapping[str, float]]) -> list[Notice]:
     """`days` are those of `km_by_street`."""
     km = sum(map(Counter, days), Counter[str]())
     if not km:
@@ -141,8 +146,12 @@ def about_wrong_ways(days: Iterable[Mapping[str, float]]) -> list[str]:
     named = ", ".join(f'"{street}"' for street, _ in km.most_common(_STREETS_NAMED))
     more = f" and {len(km) - _STREETS_NAMED:,} more" * (len(km) > _STREETS_NAMED)
     return [
-        f"The fleet drove {km.total():,.0f} km against streets that the map has as one-way: {named}{more}. That counts "
-        "as driven, but its queues can get no lane until you add the streets to network.two_way, or mend the map."
+        Notice(
+            "driven-against-one-way",
+            f"The fleet drove {km.total():,.0f} km against streets that the map has as one-way: {named}{more}. That "
+            "counts as driven, but its queues can get no lane until you add the streets to network.two_way, or mend "
+            "the map.",
+        )
     ]
 
 

@@ -18,6 +18,7 @@ from wcl_pipeline.network import regions
 from wcl_pipeline.network.loading import LoadedNetwork, read_network, require_signals
 from wcl_pipeline.network.signals import read_signals
 from wcl_pipeline.network.timings import RED, read_signal_timings, read_timing_rows
+from wcl_pipeline.notices import Notice
 from wcl_pipeline.planning import restrictions
 
 Account = dict[str, Any]
@@ -128,6 +129,6 @@ def _forbidden(account: Account, loaded: LoadedNetwork, config: Config) -> None:
         _add_table(account, "plan.forbidden", *found)
 
 
-def _add_table(account: Account, setting: str, approaches: Sized, warnings: list[str]) -> None:
+def _add_table(account: Account, setting: str, approaches: Sized, warnings: list[Notice]) -> None:
     account["tables"][setting] = {"approaches": len(approaches)}
     account["warnings"] += warnings

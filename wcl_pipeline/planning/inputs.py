@@ -8,6 +8,7 @@ import pandas as pd
 from wcl_pipeline.config import Config
 from wcl_pipeline.network.regions import OUTSIDE
 from wcl_pipeline.network.stored import load_network, load_projection
+from wcl_pipeline.notices import Notice
 from wcl_pipeline.planning.baseline import MAXFLOW_LENGTH_M, maxflow_sites
 from wcl_pipeline.planning.curves import Curves
 from wcl_pipeline.planning.formulation.problem import (
@@ -60,11 +61,11 @@ class PlanInputs:
         return read_built(self.config.plan.built, self.approaches, self.curves)
 
     @cached_property
-    def forbidden(self) -> tuple[set[str], list[str]]:
+    def forbidden(self) -> tuple[set[str], list[Notice]]:
         eligible = self.passed[self.passed.eligible].set_index("approach_id")
         return self.forbidden_for(eligible.cap_m if self.config.plan.lengths == "free" else eligible.max_length_m)
 
-    def forbidden_for(self, longest_m: pd.Series) -> tuple[set[str], list[str]]:
+    def forbidden_for(self, longest_m: pd.Series) -> tuple[set[str], list[Notice]]:
         return forbidden_approaches(self.config.plan.forbidden, self.approaches, longest_m, load_projection(self.store))
 
     @cached_property
@@ -80,7 +81,7 @@ class PlanInputs:
             ranking.assign(is_candidate=ranking.is_candidate | ranking.approach_id.isin(self.last.approach_id))
         )
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Notice]:
         built = self.built.merge(self.approaches[["approach_id", "room_m"]], on="approach_id")
         cautions = {
             "The fleet did not use these built sites, so they count for no energy": built.energy_kwh_per_day == 0,
@@ -88,7 +89,11 @@ class PlanInputs:
                 built.length_m > built.room_m + BUILT_SLACK_M
             ),
         }
-        said = [f"{words}: {listing(built.approach_id[rows])}." for words, rows in cautions.items() if rows.any()]
+        said = [
+            Notice("built-sites-idle", f"{words}: {listing(built.approach_id[rows])}.")
+            for words, rows in cautions.items()
+            if rows.any()
+        ]
         return self.forbidden[1] + self.built.attrs.get("warnings", []) + said
 
     def reach(self, candidates: pd.DataFrame) -> pd.DataFrame:

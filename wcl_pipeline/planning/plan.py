@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wcl_pipeline.notices import Notice
 from wcl_pipeline.planning.formulation.problem import BAND, Problem, Solution
 from wcl_pipeline.planning.formulation.standing_problem import StandingProblem
 from wcl_pipeline.planning.methods.paper import paper_sites
@@ -25,7 +26,7 @@ class Plan:
     gap: float
     worst_ratio: float | None
     alpha: float | None
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     sites: pd.DataFrame = field(repr=False)
     regions: pd.DataFrame = field(repr=False)
     constraints: pd.DataFrame = field(repr=False)

@@ -15,6 +15,7 @@ from wcl_pipeline.network import antimeridian
 from wcl_pipeline.network.lanes import lane_line
 from wcl_pipeline.network.polygons import read_polygons
 from wcl_pipeline.network.projection import Projection
+from wcl_pipeline.notices import Notice
 from wcl_pipeline.planning.curves import Curves
 from wcl_pipeline.planning.formulation.problem import SITE_COLUMNS, no_sites
 from wcl_pipeline.planning.results.explanations import listing
@@ -47,7 +48,7 @@ def read_built(path: Path | None, approaches: pd.DataFrame, curves: Curves) -> p
     return sites
 
 
-def read_built_rows(path: Path, approaches: pd.DataFrame | None) -> tuple[pd.DataFrame, list[str]]:
+def read_built_rows(path: Path, approaches: pd.DataFrame | None) -> tuple[pd.DataFrame, list[Notice]]:
     """The rows, held against the map's approaches if there are any, and the warnings.
 
     They have approach_id, lanes_equipped, length_m, and the energy_kwh_per_day that was promised, or NaN.
@@ -105,21 +106,23 @@ def _named_rows(sheet: Sheet, approaches: pd.DataFrame | None, setting: str) -> 
     """Without the rows that have no id, as a row of sums has none. The others must be on the map."""
     ids = sheet.text("approach_id")
     if len(blank := ids.index[ids == ""]):
-        sheet.warnings.append(f"{sheet.source}: rows with no approach_id were passed over: {listing(blank)}.")
+        sheet.warnings.append(
+            Notice("rows-passed-over", f"{sheet.source}: rows with no approach_id were passed over: {listing(blank)}.")
+        )
     ids = ids[ids != ""]
     if approaches is not None and len(unknown := ids[~ids.isin(approaches.approach_id)]):
         refuse_unknown(unknown, (), f"{sheet.source}, {unknown.index[0]}: {setting}", ON_THE_MAP)
     return replace(sheet, cells=sheet.cells.loc[ids.index])
 
 
-def read_forbidden_ids(path: Path, approaches: pd.DataFrame | None) -> tuple[set[str], list[str]]:
+def read_forbidden_ids(path: Path, approaches: pd.DataFrame | None) -> tuple[set[str], list[Notice]]:
     sheet = _named_rows(read_sheet(path, [APPROACH_ID], unused=_UNUSED_COLUMNS), approaches, "plan.forbidden")
     return set(sheet.text("approach_id")), sheet.warnings
 
 
 def forbidden_approaches(
     entries: Sequence[str | Path], approaches: pd.DataFrame, longest_m: pd.Series, projection: Projection
-) -> tuple[set[str], list[str]]:
+) -> tuple[set[str], list[Notice]]:
     """The approaches that are named, or whose longest lane would touch a polygon; and the warnings.
 
     `longest_m` is indexed by the approaches that could get a lane.
@@ -134,20 +137,26 @@ def forbidden_approaches(
             named, said = read_forbidden_ids(path, approaches)
         warnings += said
         if not named:
-            warnings.append(f"{path.name} is in plan.forbidden, but covers no place where a lane could go.")
+            warnings.append(
+                Notice(
+                    "table-rows-unused", f"{path.name} is in plan.forbidden, but covers no place where a lane could go."
+                )
+            )
         forbidden |= named
     return forbidden, warnings
 
 
 def _touching(
     path: Path, approaches: pd.DataFrame, longest_m: pd.Series, projection: Projection
-) -> tuple[set[str], list[str]]:
+) -> tuple[set[str], list[Notice]]:
     layer = read_polygons(path)
     areas = shapely.STRtree(layer.geometry.to_numpy())
     roads = approaches.loc[longest_m.index].assign(longest_m=longest_m)
     # A stop line may lie a little past the end of its road, so nearness picks the lanes that are worth drawing.
     near = roads.iloc[np.unique(areas.query(shapely.from_wkb(roads.geometry), "dwithin", distance=0.002)[0])]
     lanes = np.array([lane_line(r.geometry, r.line_m, r.longest_m, projection) for r in near.itertuples()], object)
-    skipped = f"{path.name}: {layer.attrs['skipped']:,} features are not polygons, and forbid nothing."
+    skipped = Notice(
+        "features-left-out", f"{path.name}: {layer.attrs['skipped']:,} features are not polygons, and forbid nothing."
+    )
     touching = areas.query(antimeridian.split(lanes), "intersects")[0]
     return set(near.index[touching]), [skipped] if layer.attrs["skipped"] else []

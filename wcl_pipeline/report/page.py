@@ -51,6 +51,8 @@ def write_page(results: Results, path: Path) -> None:
     page = _templates().get_template("page.html")
     text = page.render(
         vars(results),
+        warnings=results.warnings,
+        accepted_warnings=results.accepted_warnings,
         build_order=results.build_order,
         plan=results.plan,
         headline=answer.headline(results),

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from wcl_pipeline.config import Config
+from wcl_pipeline.notices import Notice, worst_first
 
 
 @dataclass(frozen=True)
@@ -14,7 +15,7 @@ class Results:
     config: Config
     simulated: bool
     figures: dict[str, dict[str, Any]]  # the key figures of each table
-    warnings: list[str]
+    notices: list[Notice]  # all that bear on the month
     sites: pd.DataFrame  # deployments, site_evaluation, site_economics, the sources of its facts, and `geometry`
     maxflow: pd.DataFrame  # maxflow_sites with `geometry`
     layouts: pd.DataFrame  # plan_evaluation, by layout
@@ -31,6 +32,15 @@ class Results:
     unmapped_signals: pd.DataFrame
     roads: pd.DataFrame  # geometry, minor, and speed_mps where enough vehicles drove
     regions: pd.DataFrame  # region, geometry
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """Worst first, without those that the study has accepted."""
+        return [notice for notice in worst_first(self.notices) if notice.code not in self.config.warnings.accept]
+
+    @property
+    def accepted_warnings(self) -> list[Notice]:
+        return [notice for notice in worst_first(self.notices) if notice.code in self.config.warnings.accept]
 
     @property
     def plan(self) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 from typing import Any
 
+from wcl_pipeline.notices import for_readers
 from wcl_pipeline.report.exports import STAGE_COLUMNS
 from wcl_pipeline.report.results import Results
 
@@ -24,7 +25,8 @@ def write_summary(results: Results, path: Path) -> None:
         "economics": _economics(results),
         "days": {"used": days.day[days.used].tolist(), "left_out": days[~days.used].set_index("day").reason.to_dict()},
         "points": {"read": sum(results.points.values()), **results.points},
-        "warnings": results.warnings,
+        **for_readers(results.warnings),
+        "accepted_warnings": [notice.details() for notice in results.accepted_warnings],
         "config": results.config.model_dump(mode="json"),
     }
     text = json.dumps(_without_nan(summary), indent=2, ensure_ascii=False, allow_nan=False)

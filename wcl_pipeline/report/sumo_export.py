@@ -16,6 +16,7 @@ from defusedxml.ElementTree import iterparse
 from wcl_pipeline.config import Config
 from wcl_pipeline.files.unpacking import format_of, unpacked
 from wcl_pipeline.network.loading import read_network
+from wcl_pipeline.notices import Notice
 from wcl_pipeline.storage.store import Store
 
 SHORTEST_STATION_M = 0.2  # SUMO refuses one under 0.1 m
@@ -46,7 +47,7 @@ class _Lanes:
             yield lane
 
 
-def write_chargers(sites: pd.DataFrame, store: Store, config: Config, path: Path) -> list[str]:
+def write_chargers(sites: pd.DataFrame, store: Store, config: Config, path: Path) -> list[Notice]:
     """Write an additional file for the study's SUMO network, and return warnings.
 
     Chargers end at SUMO's stop line rather than the learned one, as that is where SUMO's vehicles wait.
@@ -72,8 +73,11 @@ def write_chargers(sites: pd.DataFrame, store: Store, config: Config, path: Path
     if not short:
         return []
     return [
-        f"{path.name}: at {len(short):,} of {len(sites):,} sites, such as {short[0]}, a SUMO lane begins after the "
-        "charging lane should, so its chargers are over a tenth shorter than planned."
+        Notice(
+            "chargers-shortened",
+            f"{path.name}: at {len(short):,} of {len(sites):,} sites, such as {short[0]}, a SUMO lane begins after the "
+            "charging lane should, so its chargers are over a tenth shorter than planned.",
+        )
     ]
 
 

@@ -16,6 +16,7 @@ from wcl_pipeline.estimation.unmapped import find_unmapped_signals
 from wcl_pipeline.network.regions import OUTSIDE
 from wcl_pipeline.network.stored import load_network
 from wcl_pipeline.network.wrong_way import about_wrong_ways
+from wcl_pipeline.notices import Notice
 from wcl_pipeline.steps.work import Work
 from wcl_pipeline.storage.store import Store
 
@@ -110,14 +111,22 @@ def queue_lengths(work: Work) -> None:
     if "default" in (fit.phi_source, fit.probe_share_source):
         work.warn(
             "queue_lengths",
-            f"There are too few stops to calibrate the queue model ({fit.fit_rows} rows of the {FEWEST_ROWS} needed), "
-            f"so it uses phi = {fit.phi:g} and probe_share = {fit.probe_share:.3g}. The measured supply needs neither.",
+            Notice(
+                "queue-model-uncalibrated" if work.config.supply.source == "measured" else "queue-model-unfitted",
+                f"There are too few stops to calibrate the queue model ({fit.fit_rows} rows of the {FEWEST_ROWS} "
+                f"needed), so it uses phi = {fit.phi:g} and probe_share = {fit.probe_share:.3g}. The measured supply "
+                "needs neither.",
+            ),
         )
     elif work.config.supply.source == "queue_model" and (fit.fit_r2 or 0) < POOR_FIT:
         work.warn(
             "queue_lengths",
-            f"The queue model fits the measured queues poorly (R2 of {fit.fit_r2:.2f}, with phi = {fit.phi:.2f} and "
-            f"probe_share = {fit.probe_share:.3g}). Set both if you know them, or plan with the measured supply.",
+            Notice(
+                "queue-model-unfitted",
+                f"The queue model fits the measured queues poorly (R2 of {fit.fit_r2:.2f}, with phi = {fit.phi:.2f} "
+                f"and probe_share = {fit.probe_share:.3g}). Set both if you know them, or plan with the measured "
+                "supply.",
+            ),
         )
 
 
@@ -156,8 +165,11 @@ def unmapped_signals(work: Work) -> None:
     if len(found):
         work.warn(
             "unmapped_signals",
-            f"Junctions where the fleet queues but the map has no signal: {len(found)}. They cannot get a lane. "
-            "Check them in unmapped_signals.csv, then name a copy of it in network.signals.",
+            Notice(
+                "unmapped-signals",
+                f"Junctions where the fleet queues but the map has no signal: {len(found)}. They cannot get a lane. "
+                "Check them in unmapped_signals.csv, then name a copy of it in network.signals.",
+            ),
         )
 
 

@@ -1,6 +1,8 @@
 """The step that parses each raw GPS file once, and where later steps find what it parsed."""
 
 import json
+from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
@@ -17,6 +19,7 @@ from wcl_pipeline.errors import InputError, SetupError
 from wcl_pipeline.gps.columns.dates import day_number, day_text
 from wcl_pipeline.gps.discovery import folders_exist, short_name
 from wcl_pipeline.gps.spacing import WHOLE_RED_S, sparseness
+from wcl_pipeline.notices import Notice
 from wcl_pipeline.steps.listing import TABLE, gps_paths
 from wcl_pipeline.steps.work import Work
 from wcl_pipeline.storage.pruned import read_pruned
@@ -49,7 +52,7 @@ def gps_files(work: Work) -> None:
 
     config, root = work.config, cache_root(work.store)
     if _all_were_deleted(work):
-        work.warn(TABLE, "No file matches gps.files, so only archived days count.")
+        work.warn(TABLE, Notice("only-archived-days", "No file matches gps.files, so only archived days count."))
         _write_manifest(work, _manifest([]), files=0, unreadable=0)
         with _lock(root):
             cache.remove_others(root, ())
@@ -62,19 +65,25 @@ def gps_files(work: Work) -> None:
         in_use = found.keys | {file.key for file in parsed_files(work.store)}
         cache.remove_others(root, in_use)
         sample = found.sample()
-    errors = list(found.errors.values())
     # A month warns of milder gaps itself, by those that it finds at signals.
-    work.warn(TABLE, *errors[:_ERRORS_SHOWN], *found.warnings(), *sparseness(sample.gap_s, WHOLE_RED_S))
-    if len(errors) > _ERRORS_SHOWN:
-        work.warn(
-            TABLE, f"{len(errors) - _ERRORS_SHOWN:,} more files could not be read. The table gps_files lists them."
-        )
+    work.warn(TABLE, *_about_unreadable(found), *found.monthly_warnings(), *sparseness(sample.gap_s, WHOLE_RED_S))
     work.warn(TABLE, *found.check_fit(fit.Roads(load_network(work.store))))
     manifest = _write_index(found, config, work.out(TABLE) / "index")
     sample[sample.gap_s <= 120].drop(columns="gap_s").to_parquet(work.out(TABLE) / "index" / "sample.pq", index=False)
-    _write_manifest(work, manifest, files=len(paths), unreadable=len(errors))
+    _write_manifest(work, manifest, files=len(paths), unreadable=len(found.errors))
     if read_pruned(work.store).all_days & set(manifest.day):
         drop_parsed(work.store, work.out(TABLE) / "index", keep_needed=True)
+
+
+def _about_unreadable(found: "Collection") -> Iterator[Notice]:
+    by_month: dict[str | None, list[str]] = defaultdict(list)
+    for path, error in found.errors.items():
+        by_month[found.month_in_name(path)].append(error)
+    for month, errors in by_month.items():
+        said = [f"A GPS file was left out. {error}" for error in errors[:_ERRORS_SHOWN]]
+        if more := errors[_ERRORS_SHOWN:]:
+            said.append(f"{len(more):,} more files could not be read. The table gps_files lists them.")
+        yield from (Notice("file-unreadable", text, [month] if month else None) for text in said)
 
 
 def _all_were_deleted(work: Work) -> bool:
@@ -92,12 +101,17 @@ def _write_manifest(work: Work, found: pd.DataFrame, **figures: int) -> None:
     before = store.read(TABLE) if store.files(TABLE) else _manifest([])
     manifest = carry_over(before, found, made, pruned.days, pruned.forgotten)
     read = manifest[manifest.status == READ]
-    if len(unused := found[(found.status == READ) & ~found.day.isin(read.day)]):
+    kept_days = found[(found.status == READ) & ~found.day.isin(read.day)]
+    for month, unused in kept_days.groupby(kept_days.day.str[:7]):
         work.warn(
             TABLE,
-            f"{unused.rows.sum():,} rows in the GPS files are not used: their days, {unused.day.min()} to "
-            f"{unused.day.max()}, are archived or pruned. Delete those rows. An archived day is read again once it has "
-            "as many rows as it had.",
+            Notice(
+                "rows-of-kept-days",
+                f"{unused.rows.sum():,} rows in the GPS files are not used: their days, {unused.day.min()} to "
+                f"{unused.day.max()}, are archived or pruned. Delete those rows. An archived day is read again once "
+                "it has as many rows as it had.",
+                [month],
+            ),
         )
     days = sorted(manifest.day.dropna().unique())
     span = {"first_day": days[0], "last_day": days[-1]} if days else {}

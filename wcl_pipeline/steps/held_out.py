@@ -6,6 +6,7 @@ import pandas as pd
 from wcl_pipeline.errors import WclError
 from wcl_pipeline.evaluation.held_out import FEWEST_DAYS, HeldOut, split_days
 from wcl_pipeline.evaluation.scoring import site_energy_kwh
+from wcl_pipeline.notices import Notice
 from wcl_pipeline.quality.conforming import as_table
 from wcl_pipeline.steps.estimates import Estimates, observed_curves, stored_estimates
 from wcl_pipeline.steps.rehearsal import planned_from
@@ -24,7 +25,7 @@ def held_out_sites(work: Work) -> None:
         rows = _trial_plan(work, planning_days, measuring_days)
     except WclError as error:
         work.write("held_out_sites", as_table("held_out_sites"))
-        work.warn("held_out_sites", f"The plan could not be checked on held-out days. {error}")
+        work.warn("held_out_sites", Notice("not-held-out", f"The plan could not be checked on held-out days. {error}"))
         return
     check = HeldOut(
         float(rows.promised_kwh.sum()),

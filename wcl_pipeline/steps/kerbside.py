@@ -4,6 +4,7 @@ from wcl_pipeline.estimation import cautions
 from wcl_pipeline.estimation.kerbside import with_shares
 from wcl_pipeline.estimation.kerbside_places import find_places
 from wcl_pipeline.estimation.pooled_days import PooledDays
+from wcl_pipeline.notices import Notice
 from wcl_pipeline.steps.work import Work
 
 
@@ -20,8 +21,11 @@ def kerbside_shares(work: Work) -> None:
     if lacking := len(work.days()) - len(work.days_with("stop_samples")):
         work.warn(
             "kerbside_shares",
-            f"Pruned days that kept only the longest stop of each pass: {lacking}. Taxi ranks are harder to find in "
-            "them, so look at each site for one.",
+            Notice(
+                "some-days-pruned",
+                f"Pruned days that kept only the longest stop of each pass: {lacking}. Taxi ranks are harder to find "
+                "in them, so look at each site for one.",
+            ),
         )
 
 

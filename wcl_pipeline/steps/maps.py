@@ -16,6 +16,7 @@ from wcl_pipeline.network.regions import (
     whole_city,
 )
 from wcl_pipeline.network.stored import load_approaches, load_network, save_network
+from wcl_pipeline.notices import Notice
 from wcl_pipeline.steps.files import sample_points
 from wcl_pipeline.steps.work import Work
 
@@ -68,8 +69,11 @@ def approaches(work: Work) -> None:
     if assumed:
         work.warn(
             "approaches",
-            f"The map gives no lane count for {assumed:,} of {len(rows):,} approaches, so it was assumed. "
-            "Cost grows with the number of lanes: check `lanes` at the chosen sites.",
+            Notice(
+                "lanes-assumed",
+                f"The map gives no lane count for {assumed:,} of {len(rows):,} approaches, so it was assumed. "
+                "Cost grows with the number of lanes: check `lanes` at the chosen sites.",
+            ),
         )
     work.write(
         "approaches", rows, intersections=int(rows.intersection_id.nunique()), lanes_assumed=assumed, outside=outside
@@ -106,7 +110,10 @@ def _clustered(work: Work, network: RoadNetwork, count: int) -> pd.DataFrame:
     found = cluster_regions(network, centres)
     work.warn(
         "regions",
-        "The regions were drawn from the traffic, and are named by its speed alone, slowest first: "
-        f"{', '.join(found.region)}. Set regions.file to plan for real districts.",
+        Notice(
+            "regions-from-traffic",
+            "The regions were drawn from the traffic, and are named by its speed alone, slowest first: "
+            f"{', '.join(found.region)}. Set regions.file to plan for real districts.",
+        ),
     )
     return found

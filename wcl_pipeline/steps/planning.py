@@ -3,6 +3,7 @@
 import pandas as pd
 
 from wcl_pipeline.config import Config
+from wcl_pipeline.notices import from_record
 from wcl_pipeline.planning.curves import Curves
 from wcl_pipeline.planning.formulation.problem import Problem, no_sites
 from wcl_pipeline.planning.inputs import PlanInputs
@@ -64,7 +65,7 @@ def stored_plan(store: Store, month: str) -> Plan:
     record = store.record("deployments", month) or {}
     figures = {name: record["figures"][name] for name in ("status", "gap", "worst_ratio", "alpha")}
     frames = {part: store.read(table, month) for part, table in _PLAN_TABLES.items()}
-    return Plan(**figures, warnings=tuple(record["warnings"]), **frames)
+    return Plan(**figures, warnings=tuple(from_record(record)), **frames)
 
 
 def plan_inputs(work: Work) -> PlanInputs:

@@ -6,6 +6,7 @@ import pandas as pd
 from wcl_pipeline.evaluation import promise
 from wcl_pipeline.evaluation.scoring import site_energy_kwh
 from wcl_pipeline.evaluation.track_record import month_after
+from wcl_pipeline.notices import Notice
 from wcl_pipeline.planning.formulation.problem import no_sites
 from wcl_pipeline.quality.conforming import as_table
 from wcl_pipeline.steps.estimates import observed_curves
@@ -30,7 +31,10 @@ def promise_trials(work: Work) -> None:
     if len(work.days()) == 1 and trials.empty:
         work.warn(
             "promise_trials",
-            "One day cannot show how lucky the chosen sites were, so their energy is overstated. Add days.",
+            Notice(
+                "one-day-only",
+                "One day cannot show how lucky the chosen sites were, so their energy is overstated. Add days.",
+            ),
         )
 
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from wcl_pipeline.config import Config
+from wcl_pipeline.notices import as_record
 from wcl_pipeline.steps.catalog import GATE, PRODUCER, Step, steps_of
 from wcl_pipeline.steps.work import Work
 from wcl_pipeline.storage.store import RECORD, Store
@@ -33,7 +34,7 @@ class Rehearsal(Store):
             record = {
                 "version": version,
                 "figures": work.figures.get(table, {}),
-                "warnings": work.warnings.get(table, []),
+                **as_record(work.warnings.get(table, [])),
             }
             (work.out(table) / RECORD).write_text(json.dumps(record, default=lambda number: number.item()), "utf-8")
 

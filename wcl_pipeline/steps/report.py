@@ -9,6 +9,7 @@ import shapely
 from wcl_pipeline.files.csv_files import write_csv
 from wcl_pipeline.network.lanes import lane_line
 from wcl_pipeline.network.stored import load_projection
+from wcl_pipeline.notices import bearing_on, from_record
 from wcl_pipeline.report import exports
 from wcl_pipeline.report.map_layers import FEWEST_TRAVERSALS
 from wcl_pipeline.report.page import write_page
@@ -30,7 +31,7 @@ def report(work: Work) -> None:
     exports.write_geopackage(layers, results.month, folder / "deployment.gpkg")
     if results.figures["road_network"]["format"] == "sumo":
         for name, sites in (("chargers.add.xml", results.sites), ("maxflow_chargers.add.xml", results.maxflow)):
-            results.warnings.extend(write_chargers(sites, work.store, work.config, folder / name))
+            results.notices.extend(write_chargers(sites, work.store, work.config, folder / name))
     write_summary(results, folder / "summary.json")
     write_page(results, folder / "report.html")
     work.note(
@@ -55,13 +56,6 @@ def _write_tables(results: Results, folder: Path) -> None:
         write_csv(exports.rounded(rows), folder / f"{name}.csv")
 
 
-def _weightiest_first(records: dict[str, dict]) -> list[str]:
-    """The terminal shows only the first few: those on whether the energy, the demand and the cost can be trusted."""
-    first = ("held_out_sites", "plan_economics", "supply_curves", "supply_comparison", "month_days", "region_demand")
-    tables = dict.fromkeys([*first, "approaches", "deployments", *records])
-    return list(dict.fromkeys(text for table in tables for text in records[table].get("warnings", [])))
-
-
 def gather(work: Work) -> Results:
     store, month = work.store, str(work.key)
     records = {
@@ -82,7 +76,7 @@ def gather(work: Work) -> Results:
         config=work.config,
         simulated=(work.config.network.file.parent / "simulation.json").is_file(),
         figures={table: record.get("figures", {}) for table, record in records.items()},
-        warnings=_weightiest_first(records),
+        notices=[notice for record in records.values() for notice in bearing_on(month, from_record(record))],
         sites=_with_lanes(store, _sites(store, month)),
         maxflow=_with_lanes(store, store.read("maxflow_sites", month)),
         layouts=store.read("plan_evaluation", month).set_index("layout"),

@@ -77,7 +77,17 @@ RESULT_STEPS = (
             *(*_MAP, "regions", "region_demand", "stop_lines", "unmapped_signals"),
             *("month_days", "point_counts", "daily_region_lengths", "edge_traffic", "sampled_traces"),
         ),
-        settings=(*_PLANNING, "gps", "-gps.files", "network", "regions", "matching", "evaluation", "economics"),
+        settings=(
+            *_PLANNING,
+            "gps",
+            "-gps.files",
+            "network",
+            "regions",
+            "matching",
+            "evaluation",
+            "economics",
+            "warnings",
+        ),
         quotes_warnings=True,
     ),
 )

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from wcl_pipeline.config import Config
+from wcl_pipeline.notices import Notice
 from wcl_pipeline.storage.store import Store, read_files
 
 
@@ -20,7 +21,7 @@ class Day:
     failure: str | None = None
     pruned: bool = False
     behind: tuple[str, ...] = ()  # the steps that would be redone, had its raw rows been kept
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
 
 @dataclass
@@ -34,7 +35,7 @@ class Work:
     earlier_months: Sequence[str] = ()
     calendar: Mapping[str, Day] = field(default_factory=dict)
     figures: dict[str, dict[str, Any]] = field(default_factory=dict)
-    warnings: dict[str, list[str]] = field(default_factory=dict)
+    warnings: dict[str, list[Notice]] = field(default_factory=dict)
     measures: dict[str, float] = field(default_factory=dict)
 
     def out(self, table: str) -> Path:
@@ -51,7 +52,7 @@ class Work:
         """Key figures, as plain JSON values. They are kept in the partition's record and shown on the asset."""
         self.figures.setdefault(table, {}).update(figures)
 
-    def warn(self, table: str, *messages: str) -> None:
+    def warn(self, table: str, *messages: Notice) -> None:
         """Things that a planner should know. They reach `summary.json` and the report."""
         self.warnings.setdefault(table, []).extend(messages)
 

@@ -37,6 +37,12 @@ def day_in_name(name: str) -> int | None:
     return next((day for day in reversed(days) if day is not None), None)
 
 
+def only_month_in(name: str) -> str | None:
+    """The month that a name such as `2016-12/taxi.csv` or `20161201.csv` holds, unless it holds several."""
+    found = re.findall(r"(?<!\d)((?:19|20)\d\d)[-_./]?(0[1-9]|1[0-2])(?:[0-3]\d)?(?!\d)", name)
+    return "-".join(found[0]) if len(set(found)) == 1 else None
+
+
 def without_date(name: str) -> str:
     return _IN_NAME.sub(lambda found: found[0].removesuffix(found[1]), name).strip("-_. ")
 

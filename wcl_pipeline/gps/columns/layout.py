@@ -13,6 +13,7 @@ from wcl_pipeline.files.raw import RawTable
 from wcl_pipeline.gps import systems
 from wcl_pipeline.gps.columns import angles, dates, names, positions, rivals, times, values
 from wcl_pipeline.gps.columns.roles import Columns, find_columns, label
+from wcl_pipeline.notices import Notice
 
 DEFAULT_INTERVAL_S = 15
 ROUNDED_ID = r"^\d[.,]\d+E\+\d+$"
@@ -33,13 +34,16 @@ class Layout:
     vehicle_in_doubt: bool  # Neither a setting nor a sure name says which column it is.
     unit_guessed: bool
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Notice]:
         unit = self.columns.unit
         if not self.unit_guessed or unit in (angles.DEGREES, angles.EASTWARD):
             return []
         return [
-            f"its positions were read as {angles.MEANINGS[unit]}. "
-            f'Set gps.coordinate_unit = "{unit}" to confirm that, or to another unit to change it.'
+            Notice(
+                "position-unit-guessed",
+                f"its positions were read as {angles.MEANINGS[unit]}. "
+                f'Set gps.coordinate_unit = "{unit}" to confirm that, or to another unit to change it.',
+            )
         ]
 
     def describe(self, table: RawTable) -> dict[str, str]:
@@ -76,13 +80,19 @@ def find_layout(
     swapped, guessed = _axes(sample, table, columns, system, settings)
     if sample.row is not None and settings.interval_s is None:
         table.warnings.append(
-            f"each row is a trip, whose positions were taken to be {DEFAULT_INTERVAL_S} s apart. "
-            "Set gps.interval_s to confirm or change that."
+            Notice(
+                "interval-guessed",
+                f"each row is a trip, whose positions were taken to be {DEFAULT_INTERVAL_S} s apart. "
+                "Set gps.interval_s to confirm or change that.",
+            )
         )
     if systems.in_degrees(system) and _is_coarse(sample.first) and _is_coarse(sample.second):
         table.warnings.append(
-            "its positions are rounded to 100 m or more, which is too coarse to place lanes by. "
-            "Export them with at least five decimals."
+            Notice(
+                "coarse-positions",
+                "its positions are rounded to 100 m or more, which is too coarse to place lanes by. "
+                "Export them with at least five decimals.",
+            )
         )
     if columns.vehicle is not None:
         _refuse_rounded_ids(table, columns.vehicle)
@@ -155,8 +165,11 @@ def _spelling(table: RawTable, columns: Columns, name: Path, settings: GpsSettin
     if columns.time[-1] in table.unzoned_utc and not settings.timezone:
         utc = True
         table.warnings.append(
-            "its times are INT96, which names no zone. They were read as UTC, as Spark and Hive write them. "
-            "Set gps.timezone to confirm or change that."
+            Notice(
+                "timezone-guessed",
+                "its times are INT96, which names no zone. They were read as UTC, as Spark and Hive write them. "
+                "Set gps.timezone to confirm or change that.",
+            )
         )
     timezone = settings.timezone or times.labelled_zone(names.hours_east(label(table, columns.time[-1])), timezone)
     spelling = times.Spelling(timezone, order=settings.date_order, pattern=settings.time_format, utc=utc)

@@ -11,6 +11,7 @@ from wcl_pipeline.config import GpsSettings
 from wcl_pipeline.files.raw import RawTable
 from wcl_pipeline.gps.columns import names, times, values
 from wcl_pipeline.gps.columns.roles import Columns, label
+from wcl_pipeline.notices import Notice
 
 _ROWS_COMPARED = 20_000
 _USUAL_NAMES = {"vehicle": ("vehicle", "vehicleid", "deviceid"), "speed": ("speed", "speedkmh", "speedmph", "velocity")}
@@ -33,14 +34,17 @@ def with_time_of_fix(table: RawTable, columns: Columns, settings: GpsSettings) -
         fixes, placed, polls = (_different([block[index] for index in key]) for key in keys)
         if 0.98 * placed <= fixes < 0.9 * polls and block[rival].null_count < 0.05 * len(block[rival]):
             table.warnings.append(
-                f"column {label(table, rival)} was taken for the time, as {label(table, columns.time[0])} moves on "
-                "while fixes are repeated. Confirm or change that in gps.columns.time."
+                Notice(
+                    "gps-column-guessed",
+                    f"column {label(table, rival)} was taken for the time, as {label(table, columns.time[0])} moves on "
+                    "while fixes are repeated. Confirm or change that in gps.columns.time.",
+                )
             )
             return replace(columns, time=(rival,))
     return columns
 
 
-def ignored_columns(table: RawTable, columns: Columns, settings: GpsSettings) -> list[str]:
+def ignored_columns(table: RawTable, columns: Columns, settings: GpsSettings) -> list[Notice]:
     """A warning for each. Naming a column in the settings silences those about its rivals."""
     if not table.names:
         return []
@@ -51,8 +55,11 @@ def ignored_columns(table: RawTable, columns: Columns, settings: GpsSettings) ->
         "speed": [] if columns.speed is not None else [i for i in unread if _may_be_speed(table.names[i])],
     }
     found = [
-        f"column {label(table, indices[0])} was not read, though it may hold the {role}. "
-        f"Name the right column in gps.columns.{role}."
+        Notice(
+            "gps-column-unread",
+            f"column {label(table, indices[0])} was not read, though it may hold the {role}. "
+            f"Name the right column in gps.columns.{role}.",
+        )
         for role, indices in rivals.items()
         if indices and getattr(settings.columns, role) is None
     ]
@@ -103,17 +110,23 @@ def _is_misspelt(name: str, role: str) -> bool:
     return bool(close) and abs(len(close[0]) - len(bare)) <= 1 and names.rank(name, role) is None
 
 
-def _says_how_to_read(table: RawTable, index: int, settings: GpsSettings) -> str | None:
+def _says_how_to_read(table: RawTable, index: int, settings: GpsSettings) -> Notice | None:
     bare = names.words(label(table, index)).replace(" ", "")
     if _VALIDITY.fullmatch(bare):
         flags = {str(flag).lower() for flag in values.as_text(table.sample[index]).drop_null().to_pylist()}
         if flags & _INVALID and flags - _INVALID:
-            return f"column {label(table, index)} was not read. If it marks some fixes as invalid, remove those rows."
+            return Notice(
+                "gps-column-unread",
+                f"column {label(table, index)} was not read. If it marks some fixes as invalid, remove those rows.",
+            )
     for setting, (name, harmless) in _LIKE_SETTINGS.items():
         if re.fullmatch(name, bare) and getattr(settings, setting) is None:
             value = values.first_text(table.sample[index])[:40]
             if not re.fullmatch(harmless, value):
-                return f"column {label(table, index)} was not read. If its {value!r} holds, set gps.{setting}."
+                return Notice(
+                    "gps-column-unread",
+                    f"column {label(table, index)} was not read. If its {value!r} holds, set gps.{setting}.",
+                )
     return None
 
 

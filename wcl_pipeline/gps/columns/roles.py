@@ -11,6 +11,7 @@ from wcl_pipeline.config import GpsSettings
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.files.raw import NotGpsError, RawTable
 from wcl_pipeline.gps.columns import angles, names, positions, times, values
+from wcl_pipeline.notices import Notice
 
 _EXAMPLE = "columns = { vehicle = 1, time = 2, lon = 3, lat = 4 }"
 _PAPER_WIDTH, _PAPER_TIMES, _PAPER_POSITION, _PAPER_SPEED = 13, (6, 7), (8, 9), 10
@@ -125,7 +126,9 @@ class _Finder:
             if unit := self.settings.speed_unit or (self.table.names and names.speed_unit(self.table.names[index])):
                 return index, unit
         if found:
-            self.table.warnings.append("the speeds were not read, as their unit is unknown. Set gps.speed_unit.")
+            self.table.warnings.append(
+                Notice("speeds-unread", "the speeds were not read, as their unit is unknown. Set gps.speed_unit.")
+            )
         return None, None
 
     def vehicle(self, position: int) -> int | None:
@@ -145,7 +148,11 @@ class _Finder:
             before = before[1:]
         if before and before[0] > 0:
             self.table.warnings.append(
-                f"column {before[0] + 1} was taken for the vehicle's id. Confirm or change that in gps.columns.vehicle."
+                Notice(
+                    "gps-column-guessed",
+                    f"column {before[0] + 1} was taken for the vehicle's id. Confirm or change that in "
+                    "gps.columns.vehicle.",
+                )
             )
         return before[0] if before else None
 

@@ -17,6 +17,7 @@ from wcl_pipeline.files.headers import find_heading
 from wcl_pipeline.files.raw import Blocks, NotGpsError, RawBlock, RawTable, spread, table_of_rows, text_columns
 from wcl_pipeline.gps.columns.names import is_header
 from wcl_pipeline.gps.formats import geojson, gtfs
+from wcl_pipeline.notices import Notice
 
 Record = dict[str, str | None]
 _BLOCK_BYTES = 4 * 2**20
@@ -25,7 +26,7 @@ _loads = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=lambda 
 
 
 def read_json(source: Source, encoding: str | None) -> RawTable | gtfs.Poll:
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     decoder = Decoder(source, encoding, warnings)
     try:
         table = _read_lines(decoder) if _has_a_record_a_line(source) else _read_document(decoder)

@@ -8,13 +8,15 @@ from typing import Any
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.files.archives import Source
 from wcl_pipeline.files.raw import NotGpsError, RawTable, table_of_rows
+from wcl_pipeline.notices import Notice
 
 # A feed begins with its header, and that with its version.
 _START = re.compile(rb"\n[\x03-\x7f]\n[\x01-\x08]\d")
 HEADER = ["vehicle.id", "vehicle.timestamp", "longitude", "latitude", "speed (m/s)"]
-UNTIMED = (
+UNTIMED = Notice(
+    "poll-time-used",
     "some vehicles give no time of their own, so the poll's was taken. Their positions may be older than that, and "
-    "repeated ones are set aside where they can be told from stops."
+    "repeated ones are set aside where they can be told from stops.",
 )
 Row = list[str | None]
 

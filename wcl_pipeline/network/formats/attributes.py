@@ -10,6 +10,7 @@ from wcl_pipeline.errors import InputError
 from wcl_pipeline.files.layers import texts
 from wcl_pipeline.network.formats.tags import HIGHWAYS, Road, is_road_key, road_of
 from wcl_pipeline.network.formats.ways import BACKWARD, BOTH_WAYS, FORWARD, road_table
+from wcl_pipeline.notices import Notice
 
 NEITHER_WAY = 2
 _ONEWAY: dict[str, float] = {
@@ -68,10 +69,13 @@ def _n_means_neither(values: pd.Series) -> bool:
     return coded and not stands_for_no
 
 
-def unread_columns(lines: pd.DataFrame, source: str) -> list[str]:
+def unread_columns(lines: pd.DataFrame, source: str) -> list[Notice]:
     """Warnings of columns that seem to hold what no column that we read does."""
     return [
-        f"{source}: the column {name!r} was not read. If it holds each road's {thing}, name it `{read[0]}`."
+        Notice(
+            "table-column-unread",
+            f"{source}: the column {name!r} was not read. If it holds each road's {thing}, name it `{read[0]}`.",
+        )
         for thing, (read, pattern) in _LOOKALIKES.items()
         if not any(name in lines for name in read)
         for name in lines

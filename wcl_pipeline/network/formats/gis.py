@@ -16,6 +16,7 @@ from wcl_pipeline.network.formats.tags import is_plain_signal, signal_of
 from wcl_pipeline.network.formats.ways import BACKWARD, BOTH_WAYS, FORWARD, Ways, road_map_of
 from wcl_pipeline.network.road_map import METRES_A_DEGREE, RoadMap, count_arms, limit_vertices
 from wcl_pipeline.network.signals import add_signals
+from wcl_pipeline.notices import Notice
 
 _END_COLUMNS = (
     ("from", "to"),  # OSMnx writes these beside u and v where it merges the two directions
@@ -40,7 +41,9 @@ def map_of_lines(
     """
     warnings = []
     if skipped := lines.attrs.get("skipped"):
-        warnings.append(f"{source}: {skipped:,} features have no readable line, and were left out.")
+        warnings.append(
+            Notice("features-left-out", f"{source}: {skipped:,} features have no readable line, and were left out.")
+        )
     lines = lines.rename(columns=lambda name: re.sub(r"\s+", "_", name))
     lines = lines.loc[:, ~lines.columns.duplicated()]
     limit_vertices(shapely.get_num_coordinates(lines.geometry.to_numpy()).sum(), source)
@@ -159,15 +162,18 @@ def _has_twin(vertex_way: np.ndarray, vertex_point: np.ndarray) -> np.ndarray:
 
 
 def _roads(
-    lines: pd.DataFrame, twin: np.ndarray, vehicle: Vehicle | None, source: str, warnings: list[str]
+    lines: pd.DataFrame, twin: np.ndarray, vehicle: Vehicle | None, source: str, warnings: list[Notice]
 ) -> pd.DataFrame:
     direction = directions(lines, source)
     if direction is None and twin.mean() >= _DIRECTED_SHARE:
         direction = np.where(twin, BOTH_WAYS, FORWARD).astype(float)
     elif direction is None:
         warnings.append(
-            f"{source}: it has no `oneway` column and draws each road once, so its roads were taken as two-way. "
-            "Add that column if some are one-way."
+            Notice(
+                "all-roads-two-way",
+                f"{source}: it has no `oneway` column and draws each road once, so its roads were taken as two-way. "
+                "Add that column if some are one-way.",
+            )
         )
         direction = np.full(len(lines), np.nan)
     roads = roads_of(lines, direction, vehicle).assign(way_id=lines.way_id)

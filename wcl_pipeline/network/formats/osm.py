@@ -18,6 +18,7 @@ from wcl_pipeline.network.formats.tags import HIGHWAYS, Road, is_plain_signal, r
 from wcl_pipeline.network.formats.turns import RELATION_TYPES, Restriction, banned_turns, restriction_of
 from wcl_pipeline.network.formats.ways import BACKWARD, BOTH_WAYS, FORWARD, Ways, road_map_of, road_table
 from wcl_pipeline.network.road_map import RoadMap, limit_vertices
+from wcl_pipeline.notices import Notice
 
 _UNITS_PER_DEGREE = 1e7
 _NOWHERE = 2**31 - 1  # as osmium marks a missing position
@@ -98,13 +99,20 @@ def read_osm(path: Path, encoding: str, source: str, vehicle: Vehicle | None = N
     missing = ways.points.lon.isna().to_numpy()
     if missing.any():
         warnings.append(
-            f"{source}: {len(np.unique(ways.vertex_way[missing[ways.vertex_point]])):,} roads name {missing.sum():,} "
-            "nodes that the file lacks, and were cut there. That is usual at the border of an extract."
+            Notice(
+                "map-cut-at-border",
+                f"{source}: {len(np.unique(ways.vertex_way[missing[ways.vertex_point]])):,} roads name "
+                f"{missing.sum():,} nodes that the file lacks, and were cut there. That is usual at the border of an "
+                "extract.",
+            )
         )
     if unapplied:
         warnings.append(
-            f"{source}: {unapplied:,} of {len(contents.restrictions):,} turn restrictions were not applied: they run "
-            "via a way, hold only at certain times, or do not fit their roads. Those turns stay open."
+            Notice(
+                "turns-not-applied",
+                f"{source}: {unapplied:,} of {len(contents.restrictions):,} turn restrictions were not applied: they "
+                "run via a way, hold only at certain times, or do not fit their roads. Those turns stay open.",
+            )
         )
     return replace(road_map, banned_turns=banned, warnings=tuple(warnings))
 

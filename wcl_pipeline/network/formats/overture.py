@@ -7,6 +7,7 @@ import pandas as pd
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.files.layers import nested, texts
 from wcl_pipeline.network.formats.tags import HIGHWAYS
+from wcl_pipeline.notices import Notice
 
 COLUMNS = ("subtype", "class", "subclass", "names", "access_restrictions", "road_flags", "prohibited_transitions")
 _MODES = {"vehicle": "vehicle", "motor_vehicle": "motor_vehicle", "car": "motorcar", "bus": "bus"}
@@ -20,7 +21,7 @@ def is_overture(lines: pd.DataFrame) -> bool:
     return "access_restrictions" in lines or ("subtype" in lines and (texts(lines.subtype) == "road").any())
 
 
-def segment_tags(lines: pd.DataFrame, source: str) -> tuple[list[dict[str, str]], list[str]]:
+def segment_tags(lines: pd.DataFrame, source: str) -> tuple[list[dict[str, str]], list[Notice]]:
     """The tags of each segment, and warnings. A rule for part of a segment holds for all of it, or for none."""
     rows = pd.DataFrame({name: texts(lines[name]) if name in lines else "" for name in COLUMNS}).to_dict("records")
     try:
@@ -32,14 +33,26 @@ def segment_tags(lines: pd.DataFrame, source: str) -> tuple[list[dict[str, str]]
             f"{source}: its Overture fields cannot be read; a shapefile cuts them short. "
             "Save the segments as GeoJSON or GeoParquet."
         ) from None
-    warnings = [f"{source}: it was read as Overture segments, by their class and access restrictions."]
+    warnings = [
+        Notice(
+            "lines-not-roads", f"{source}: it was read as Overture segments, by their class and access restrictions."
+        )
+    ]
     if partial:
         warnings.append(
-            f"{source}: {partial:,} segments have a rule of access for part of their length. "
-            "It was applied to the whole where it covers more than half, and otherwise not at all."
+            Notice(
+                "part-time-roads",
+                f"{source}: {partial:,} segments have a rule of access for part of their length. "
+                "It was applied to the whole where it covers more than half, and otherwise not at all.",
+            )
         )
     if turns := sum(row["prohibited_transitions"] not in ("", "[]", "[ ]") for row in rows):
-        warnings.append(f"{source}: the prohibited turns of {turns:,} segments were not applied, and stay open.")
+        warnings.append(
+            Notice(
+                "turns-not-applied",
+                f"{source}: the prohibited turns of {turns:,} segments were not applied, and stay open.",
+            )
+        )
     return tags, warnings
 
 

@@ -18,6 +18,7 @@ from wcl_pipeline.network.formats.sumo_programs import Link, Programs
 from wcl_pipeline.network.formats.xml_files import DAMAGED, elements_at
 from wcl_pipeline.network.projection import Projection
 from wcl_pipeline.network.road_map import NO_SIGNAL, TRAFFIC_SIGNAL, RoadMap, limit_vertices, projection_for
+from wcl_pipeline.notices import Notice
 
 _CLASSES = {"car": "passenger", "taxi": "taxi", "bus": "bus"}
 _ANY_FLEET = set(_CLASSES.values())
@@ -130,7 +131,7 @@ def _to_degrees(net: _Net, xy: np.ndarray, source: str) -> tuple[np.ndarray, np.
     return projection(x, y, inverse=True)
 
 
-def _road_map(net: _Net, source: str, warnings: tuple[str, ...]) -> RoadMap:
+def _road_map(net: _Net, source: str, warnings: tuple[Notice, ...]) -> RoadMap:
     given = pd.DataFrame.from_dict(net.edges, orient="index").sort_index()
     node_ids, ends = np.unique(np.r_[given["from"].to_numpy(), given["to"].to_numpy()], return_inverse=True)
     from_node, to_node = ends.astype(np.int32).reshape(2, -1)

@@ -13,6 +13,7 @@ import numpy as np
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.files.unpacking import unpacked
 from wcl_pipeline.network.formats.xml_files import DAMAGED, elements_at
+from wcl_pipeline.notices import Notice
 
 _MAY_DRIVE = "GgsOo"  # green, turn on red, and a signal that is switched off
 _TIMED_TYPES = ("static", "actuated", "delay_based")
@@ -58,7 +59,7 @@ class Programs:
         elif element.tag == "wautJunction":
             self.timetable[given["junctionID"]] = given["wautID"]
 
-    def load(self, path: Path) -> list[str]:
+    def load(self, path: Path) -> list[Notice]:
         """Add the programs of an additional file, and return warnings."""
         known, named = set(self.by_signal), set()
         with unpacked(path) as files:
@@ -75,8 +76,14 @@ class Programs:
             raise InputError(
                 f"{path}: it has no <tlLogic> for any signal of the network. Check network.signal_programs."
             )
-        strays = "{}: {:,} programs, such as {}, are for signals not in the network."
-        return [strays.format(path.name, len(unknown), min(unknown))] if unknown else []
+        if not unknown:
+            return []
+        return [
+            Notice(
+                "signal-programs-vary",
+                f"{path.name}: {len(unknown):,} programs, such as {min(unknown)}, are for signals not in the network.",
+            )
+        ]
 
     @cached_property
     def running(self) -> dict[str, _Program]:
@@ -97,13 +104,16 @@ class Programs:
         red_s = median_low(sum(s for s, state in cycle if state[link.place] not in _MAY_DRIVE) for link in links)
         return (cycle_s, red_s) if 0 < red_s < cycle_s < np.inf else (np.nan, np.nan)
 
-    def warnings(self, source: str) -> list[str]:
+    def warnings(self, source: str) -> list[Notice]:
         signals = defaultdict(list, {_BY_THE_CLOCK: list(self.timetable)})
         for signal, program in self.running.items():
             signals[program.remark].append(signal)
         return [
-            f"{source}: {len(names):,} signals, such as {min(names)}, {remark}. "
-            "Give network.signal_timings to set them yourself."
+            Notice(
+                "signal-programs-vary",
+                f"{source}: {len(names):,} signals, such as {min(names)}, {remark}. "
+                "Give network.signal_timings to set them yourself.",
+            )
             for remark, names in signals.items()
             if remark and names
         ]

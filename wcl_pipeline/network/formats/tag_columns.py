@@ -11,6 +11,7 @@ from wcl_pipeline.files.layers import nested, texts, with_full_names
 from wcl_pipeline.network.formats import overture
 from wcl_pipeline.network.formats.access import NO, YES
 from wcl_pipeline.network.formats.tags import is_road_key
+from wcl_pipeline.notices import Notice
 
 _LINE_NAMES = (
     *("motor_vehicle", "street_name", "lanes:forward", "lanes:backward", "lanes:both_ways", "lanes:bus", "lanes:psv"),
@@ -23,9 +24,10 @@ _OTHER_THINGS = ("railway", "waterway", "aerialway", "barrier", "man_made", "pow
 _PAIR = re.compile(r'"((?:[^"\\]|\\.){1,255})"\s*=>\s*"((?:[^"\\]|\\.)*)"')
 
 
-def road_columns(lines: pd.DataFrame, source: str) -> tuple[pd.DataFrame, list[str]]:
+def road_columns(lines: pd.DataFrame, source: str) -> tuple[pd.DataFrame, list[Notice]]:
     """The lines that may be roads, with a column for each of their tags; and warnings."""
-    lines, warnings = with_full_names(lines, _LINE_NAMES), []
+    lines = with_full_names(lines, _LINE_NAMES)
+    warnings: list[Notice] = []
     if overture.is_overture(lines):
         lines = lines if "names" in lines else lines.rename(columns={"names.primary": "names"})
         tags, warnings = overture.segment_tags(lines, source)
@@ -46,7 +48,12 @@ def road_columns(lines: pd.DataFrame, source: str) -> tuple[pd.DataFrame, list[s
     if is_other.all():
         raise InputError(f"{source}: none of its lines is a road. Export the map again with its roads.")
     if is_other.any():
-        warnings.append(f"{source}: {is_other.sum():,} lines are not roads but rails, water or the like, and not used.")
+        warnings.append(
+            Notice(
+                "lines-not-roads",
+                f"{source}: {is_other.sum():,} lines are not roads but rails, water or the like, and not used.",
+            )
+        )
     return lines[~is_other], warnings
 
 

@@ -10,6 +10,7 @@ import shapely
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.network.formats.tags import Road, Side
 from wcl_pipeline.network.road_map import RoadMap, distinct_ids, position_id, projection_for
+from wcl_pipeline.notices import Notice
 
 BOTH_WAYS, FORWARD, BACKWARD = 0, 1, -1
 
@@ -131,14 +132,20 @@ def _directed(pieces: pd.DataFrame, starts_plain: np.ndarray, facing: np.ndarray
     return edges.assign(edge_id=distinct_ids(edges.edge_id))
 
 
-def _warnings(roads: pd.DataFrame, source: str) -> tuple[str, ...]:
+def _warnings(roads: pd.DataFrame, source: str) -> tuple[Notice, ...]:
     remarks = {
-        "lanes_unclear": "have a `lanes` that is not one plain count. "
-        "The smallest count in it was taken, or the default where it has none",
-        "part_time": "are open to the fleet, one way or both, only at certain times. They were kept for all hours",
+        "lanes_unclear": Notice(
+            "lanes-unclear",
+            "have a `lanes` that is not one plain count. "
+            "The smallest count in it was taken, or the default where it has none.",
+        ),
+        "part_time": Notice(
+            "part-time-roads",
+            "are open to the fleet, one way or both, only at certain times. They were kept for all hours.",
+        ),
     }
     return tuple(
-        f"{source}: {len(ids):,} roads, such as {ids.iloc[0]}, {remark}."
+        Notice(remark.code, f"{source}: {len(ids):,} roads, such as {ids.iloc[0]}, {remark}")
         for column, remark in remarks.items()
         if len(ids := roads.way_id[roads[column]])
     )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from wcl_pipeline.notices import Notice
 from wcl_pipeline.planning.formulation.problem import BAND, ROUNDING, SLIVER, Problem, Solution
 from wcl_pipeline.planning.formulation.standing_problem import StandingProblem
 
@@ -29,7 +30,7 @@ def explain(
     constraints: pd.DataFrame,
     full_cost: float,
     remedies: Remedies,
-) -> list[str]:
+) -> list[Notice]:
     """The gravest comes first."""
     return [
         *_short(problem, regions, remedies),
@@ -51,7 +52,7 @@ def explain_standing(
     constraints: pd.DataFrame,
     full_cost: float,
     remedies: Remedies,
-) -> list[str]:
+) -> list[Notice]:
     return [
         *_short_regions(problem, regions, remedies),
         *_budget(problem, solution, regions, constraints, full_cost),
@@ -60,7 +61,11 @@ def explain_standing(
         *_already_met(problem, regions),
         *_unproven(problem, solution, status),
         *(_waived(problem) if solution.alpha else ()),
-        *([] if problem.settings.gamma is None else ["plan.gamma has no effect on a standing plan. Leave it out."]),
+        *(
+            []
+            if problem.settings.gamma is None
+            else [Notice("setting-unused", "plan.gamma has no effect on a standing plan. Leave it out.")]
+        ),
     ]
 
 
@@ -84,7 +89,7 @@ def _shortfalls(regions: pd.DataFrame) -> str:
     return listing(f"{row.region} {_kwh(row.shortfall_kwh_per_day)}" for row in short.itertuples())
 
 
-def _short(problem: Problem, regions: pd.DataFrame, remedies: Remedies) -> Iterator[str]:
+def _short(problem: Problem, regions: pd.DataFrame, remedies: Remedies) -> Iterator[Notice]:
     if not problem.is_short:
         return
     share = problem.most_kwh / problem.demand_kwh
@@ -93,36 +98,40 @@ def _short(problem: Problem, regions: pd.DataFrame, remedies: Remedies) -> Itera
     )
     at_best = regions.demand_kwh_per_day - problem.regions.built_kwh - full_kwh.to_numpy()
     regions = regions.assign(shortfall_kwh_per_day=at_best)
-    yield (
+    yield Notice(
+        "demand-not-met",
         f"All the candidates together can give {_kwh(problem.most_kwh)} a day, which is {share:.1%} of the "
         f"{_kwh(problem.demand_kwh)} needed. The shortfall by region is: {_shortfalls(regions)}. "
-        f"{_cure(remedies, share)}"
+        f"{_cure(remedies, share)}",
     )
 
 
-def _short_regions(problem: StandingProblem, regions: pd.DataFrame, remedies: Remedies) -> Iterator[str]:
+def _short_regions(problem: StandingProblem, regions: pd.DataFrame, remedies: Remedies) -> Iterator[Notice]:
     most_kwh = problem.needs.most_kwh.to_numpy()
     regions = regions.assign(shortfall_kwh_per_day=regions.demand_kwh_per_day - most_kwh)
     short = regions[problem.needs.is_short.to_numpy() & regions.region.isin(problem.pieces.region)]
     if len(short):
         share = (1 - short.shortfall_kwh_per_day / short.demand_kwh_per_day).min()
-        yield (
-            f"In {len(short):,} of {len(regions):,} regions all the candidates together give less than is needed, and "
-            f"in the worst {share:.1%} of it. The daily shortfall is: {_shortfalls(short)}. {_cure(remedies, share)}"
+        yield Notice(
+            "demand-not-met",
+            f"In {len(short):,} of {len(regions):,} regions all the candidates together give less than is needed, "
+            f"and in the worst {share:.1%} of it. The daily shortfall is: {_shortfalls(short)}. "
+            f"{_cure(remedies, share)}",
         )
 
 
 def _too_dear(
     problem: StandingProblem, solution: Solution, regions: pd.DataFrame, constraints: pd.DataFrame
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     if problem.max_price is None or solution.budget is not None:
         return
     useful_kwh = problem.demand_kwh - regions.shortfall_kwh_per_day.sum()
     if useful_kwh < problem.most_kwh * (1 - ROUNDING):
-        yield (
-            f"Lanes that pay at plan.max_cost_per_kwh = {problem.settings.max_cost_per_kwh:g} give {_kwh(useful_kwh)} "
-            f"a day, {useful_kwh / problem.demand_kwh:.1%} of demand. The shortfall by region is: "
-            f"{_shortfalls(regions)}.{_below_alpha(problem, constraints, 'such a limit')}"
+        yield Notice(
+            "price-limit-binds",
+            f"Lanes that pay at plan.max_cost_per_kwh = {problem.settings.max_cost_per_kwh:g} give "
+            f"{_kwh(useful_kwh)} a day, {useful_kwh / problem.demand_kwh:.1%} of demand. The shortfall by region "
+            f"is: {_shortfalls(regions)}.{_below_alpha(problem, constraints, 'such a limit')}",
         )
 
 
@@ -138,7 +147,7 @@ def _cure(remedies: Remedies, share: float) -> str:
 
 def _budget(
     problem: Problem, solution: Solution, regions: pd.DataFrame, constraints: pd.DataFrame, full_cost: float
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     if solution.budget is None:
         return
     useful_kwh = problem.demand_kwh - regions.shortfall_kwh_per_day.sum()
@@ -149,7 +158,7 @@ def _budget(
     if len(sharing := regions[regions.in_ratio & (regions.candidates > 0) & (regions.demand_kwh_per_day > 0)]):
         shares = 1 - sharing.shortfall_kwh_per_day / sharing.demand_kwh_per_day
         message += f" The worst-served region, {sharing.region[shares.idxmin()]}, gets {shares.min():.1%} of its own."
-    yield message + _below_alpha(problem, constraints, "a budget")
+    yield Notice("budget-binds", message + _below_alpha(problem, constraints, "a budget"))
 
 
 def _below_alpha(problem: Problem, constraints: pd.DataFrame, limit: str) -> str:
@@ -162,38 +171,42 @@ def _below_alpha(problem: Problem, constraints: pd.DataFrame, limit: str) -> str
     )
 
 
-def _unserved(problem: Problem, regions: pd.DataFrame) -> Iterator[str]:
+def _unserved(problem: Problem, regions: pd.DataFrame) -> Iterator[Notice]:
     unserved = regions[~regions.region.isin(problem.pieces.region) & (regions.shortfall_kwh_per_day > 0)]
     if len(unserved):
         made_up = regions.supply_kwh_per_day.sum() >= problem.demand_kwh * (1 - BAND)
-        yield (
-            f"{len(unserved):,} of {len(regions):,} regions need energy and have no signal at which the fleet could be "
-            f"given a new lane. Their daily shortfall is: {_shortfalls(unserved)}."
-            + (" Lanes in other regions make up the city's total." if made_up else "")
+        yield Notice(
+            "region-unserved",
+            f"{len(unserved):,} of {len(regions):,} regions need energy and have no signal at which the fleet "
+            f"could be given a new lane. Their daily shortfall is: {_shortfalls(unserved)}."
+            + (" Lanes in other regions make up the city's total." if made_up else ""),
         )
 
 
-def _already_met(problem: Problem, regions: pd.DataFrame) -> Iterator[str]:
+def _already_met(problem: Problem, regions: pd.DataFrame) -> Iterator[Notice]:
     supply_kwh, demand_kwh = regions.supply_kwh_per_day.sum(), problem.demand_kwh
     if demand_kwh == 0:
-        yield "No region has any demand, so no lane is planned."
+        yield Notice("no-demand", "No region has any demand, so no lane is planned.")
     elif problem.regions.built_kwh.sum() > demand_kwh * (1 + BAND) and not regions.cost.any():
-        yield (
+        yield Notice(
+            "already-met",
             f"The lanes that are built already give {_kwh(supply_kwh)} a day, which is more than the "
-            f"{_kwh(demand_kwh)} needed. No new lane is planned."
+            f"{_kwh(demand_kwh)} needed. No new lane is planned.",
         )
 
 
-def _overshoot(problem: Problem, solution: Solution, regions: pd.DataFrame) -> Iterator[str]:
+def _overshoot(problem: Problem, solution: Solution, regions: pd.DataFrame) -> Iterator[Notice]:
     supply_kwh, demand_kwh = regions.supply_kwh_per_day.sum(), problem.demand_kwh
     if solution.ceiling_kwh is not None and solution.ceiling_kwh > demand_kwh * (1 + BAND):
-        yield (
-            f"No whole number of lanes was found to give between {_kwh(demand_kwh)} a day and {BAND:.1%} more. The "
-            f"plan gives the nearest total above that, {_kwh(supply_kwh)} ({supply_kwh / demand_kwh - 1:.1%} more)."
+        yield Notice(
+            "supply-overshoots",
+            f"No whole number of lanes was found to give between {_kwh(demand_kwh)} a day and {BAND:.1%} more. "
+            f"The plan gives the nearest total above that, {_kwh(supply_kwh)} ({supply_kwh / demand_kwh - 1:.1%} "
+            "more).",
         )
 
 
-def _lowered_alpha(problem: Problem, solution: Solution) -> Iterator[str]:
+def _lowered_alpha(problem: Problem, solution: Solution) -> Iterator[Notice]:
     asked = problem.settings.alpha
     if solution.alpha is None or solution.alpha_bound is None or solution.alpha >= asked:
         return
@@ -203,19 +216,22 @@ def _lowered_alpha(problem: Problem, solution: Solution) -> Iterator[str]:
         )
     else:
         cause = f"No plan was found in the time that meets plan.alpha = {asked:g} without more supply than demand."
-    yield f"{cause} The plan is for the largest value that was found to fit, {solution.alpha:.3g}."
+    yield Notice(
+        "alpha-lowered", f"{cause} The plan is for the largest value that was found to fit, {solution.alpha:.3g}."
+    )
 
 
-def _unproven(problem: Problem, solution: Solution, status: str) -> Iterator[str]:
+def _unproven(problem: Problem, solution: Solution, status: str) -> Iterator[Notice]:
     if status == "feasible":
-        yield (
+        yield Notice(
+            "search-unfinished",
             f"The search did not finish within plan.time_limit_s = {problem.settings.time_limit_s:g}. The plan is "
             f"valid, and proven within {solution.gap:.2%} of the best, but another run may choose other sites. "
-            "Raise plan.time_limit_s or plan.gap."
+            "Raise plan.time_limit_s or plan.gap.",
         )
 
 
-def _waived(problem: Problem) -> Iterator[str]:
+def _waived(problem: Problem) -> Iterator[Notice]:
     if not problem.waived.any():
         return
     names, best = problem.intersections[problem.waived], problem.best_ratio[problem.waived]
@@ -223,15 +239,17 @@ def _waived(problem: Problem) -> Iterator[str]:
         f"{names[at]} ({f'{best[at]:.3g} at best' if best[at] else 'no lane in reach'})"
         for at in np.argsort(best, kind="stable")
     )
-    yield (
+    yield Notice(
+        "alpha-waived",
         f"plan.alpha = {problem.settings.alpha:g} is waived at {len(names):,} of {len(problem.intersections):,} "
-        f"intersections, which cannot reach it even with every neighbour built in full: {listing(places, 5)}."
+        f"intersections, which cannot reach it even with every neighbour built in full: {listing(places, 5)}.",
     )
 
 
-def _outside_ratio(regions: pd.DataFrame) -> Iterator[str]:
+def _outside_ratio(regions: pd.DataFrame) -> Iterator[Notice]:
     if len(apart := regions.region[~regions.in_ratio]):
-        yield (
+        yield Notice(
+            "regions-out-of-balance",
             f"These regions take no part in the balance between regions, because each has under {SLIVER:.0%} of "
-            f"demand or has exactly what it needs already: {listing(apart)}."
+            f"demand or has exactly what it needs already: {listing(apart)}.",
         )

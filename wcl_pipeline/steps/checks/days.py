@@ -2,6 +2,7 @@
 
 import pyarrow.parquet as pq
 
+from wcl_pipeline.notices import Notice
 from wcl_pipeline.steps.checks.registry import REPORT_IT, check, listed
 from wcl_pipeline.steps.listing import read_listing
 from wcl_pipeline.steps.work import Work
@@ -10,14 +11,19 @@ LOW_SHARE_MATCHED = 0.2
 
 
 @check("gps_files", blocking=False)
-def files_have_rows(work: Work) -> str | None:
+def files_have_rows(work: Work) -> Notice | None:
     """Every GPS file can be read and has rows."""
     files = work.staged("gps_files", ["file", "status"])
     bad = files[files.status.isin(["empty", "unreadable"])]
     work.measure(files_without_rows=len(bad))
     if len(bad):
         named = listed(f"{file} ({status})" for file, status in zip(bad.file, bad.status, strict=True))
-        return f"No rows came from {named}. A day without rows is missing, not zero. Export again, or remove them."
+        # The step has told each month of its own files.
+        return Notice(
+            "file-empty",
+            f"No rows came from {named}. A day without rows is missing, not zero. Export again, or remove them.",
+            months=(),
+        )
     return None
 
 
@@ -47,15 +53,16 @@ def rows_add_up(work: Work) -> str | None:
 
 
 @check("matched_points", blocking=False)
-def share_matched(work: Work) -> str | None:
+def share_matched(work: Work) -> Notice | None:
     """At least a fifth of the day's points match the map."""
     counts = work.staged("point_counts")
     share = counts.points[counts.status == "matched"].sum() / max(counts.points[counts.fix].sum(), 1)
     work.measure(share_matched=share)
     if share < LOW_SHARE_MATCHED:
-        return (
+        return Notice(
+            "few-points-match",
             "Under a fifth of the points match the map, and the rest make no demand. "
-            "Use a map that covers where the fleet drives, and check gps.crs."
+            "Use a map that covers where the fleet drives, and check gps.crs.",
         )
     return None
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from wcl_pipeline.gps.symptoms import FAULTS, REPEATS, Symptoms, find_symptoms
+from wcl_pipeline.notices import Notice
 from wcl_pipeline.steps.checks.registry import check, is_far, listed
 from wcl_pipeline.steps.work import Work
 from wcl_pipeline.storage.blanking import quoted
@@ -64,7 +65,7 @@ def _named(values: pd.Series, form: str) -> str:
 
 
 @check("matched_points", blocking=False)
-def speed_agrees_with_movement(work: Work) -> str | None:
+def speed_agrees_with_movement(work: Work) -> Notice | None:
     """Reported speeds add up to the distance moved, within 35%, and are low where vehicles stand."""
     vehicles = _symptoms(work).vehicles
     day = vehicles.drop(columns="digest").sum()
@@ -74,18 +75,26 @@ def speed_agrees_with_movement(work: Work) -> str | None:
     ratio, fast = day.reported_m / max(day.moved_m, 1), day.still_but_fast / max(day.still, 1)
     work.measure(reported_to_moved=ratio, fast_while_standing=fast)
     if day.still_but_fast >= LEAST_FAULTS and fast > 0.3:
-        return f"Where vehicles stand, {fast:.0%} of the reported speeds say that they drive, as a limit would. {cure}"
+        return Notice(
+            "speed-disagrees",
+            f"Where vehicles stand, {fast:.0%} of the reported speeds say that they drive, as a limit would. {cure}",
+        )
     if not 1 / FAR_SPEED <= ratio <= FAR_SPEED:
-        return f"The reported speeds are {ratio:.2f} times those at which the fixes move. {cure}"
+        return Notice(
+            "speed-disagrees", f"The reported speeds are {ratio:.2f} times those at which the fixes move. {cure}"
+        )
     judged = vehicles[vehicles[["moved_m", "reported_m"]].max(axis="columns") >= LEAST_M]
     ratios = judged.reported_m / judged.moved_m.clip(lower=1)
     if len(far := ratios[is_far(ratios, FAR_SPEED)]):
-        return f"These vehicles report speeds that are so many times their movement: {_named(far, '.2f')}. {cure}"
+        return Notice(
+            "speed-disagrees",
+            f"These vehicles report speeds that are so many times their movement: {_named(far, '.2f')}. {cure}",
+        )
     return None
 
 
 @check("matched_traces", blocking=False)
-def distance_agrees_with_fixes(work: Work) -> str | None:
+def distance_agrees_with_fixes(work: Work) -> Notice | None:
     """The matched distance is within 40% of that between the fixes, and for each vehicle within a factor of two."""
     vehicles = _symptoms(work).vehicles[["matched_m", "straight_m", "clear_m"]]
     cure = "Demand rests on it. Look for missing roads or wrong one-way streets, and for sparse or noisy GPS."
@@ -98,17 +107,21 @@ def distance_agrees_with_fixes(work: Work) -> str | None:
     day = vehicles.sum()
     work.measure(matched_to_straight=day.matched_m / max(day.straight_m, 1))
     if is_far(whole := ratios(day.to_frame().T), FAR_DISTANCE).any():
-        return f"The matched distance is {whole.iloc[0]:.2f} times the straight distance between the fixes. {cure}"
+        return Notice(
+            "distance-disagrees",
+            f"The matched distance is {whole.iloc[0]:.2f} times the straight distance between the fixes. {cure}",
+        )
     each = ratios(vehicles)
     if len(far := each[is_far(each, FAR_DISTANCE_FOR_ONE)]):
-        return (
-            f"These vehicles' routes are so many times the distance between their fixes: {_named(far, '.2f')}. {cure}"
+        return Notice(
+            "distance-disagrees",
+            f"These vehicles' routes are so many times the distance between their fixes: {_named(far, '.2f')}. {cure}",
         )
     return None
 
 
 @check("matched_points", blocking=False)
-def faults_are_scattered(work: Work) -> str | None:
+def faults_are_scattered(work: Work) -> Notice | None:
     """Outliers, repeats and silences are not gathered on some vehicles or streets, and outliers are under a tenth."""
     found, problems = _symptoms(work), []
     for fault in FAULTS:
@@ -124,7 +137,7 @@ def faults_are_scattered(work: Work) -> str | None:
             problems.append(f"{fault.capitalize()} are gathered in the {where}. {_CURES[fault]}")
         elif fault == "outliers" and counts.sum() >= LEAST_FAULTS and share > VEHICLE_SHARES[fault]:
             problems.append(f"{share:.0%} of the fixes are outliers. {_CURES[fault]}")
-    return " ".join(problems) or None
+    return Notice("faults-gathered", " ".join(problems)) if problems else None
 
 
 def _gathered(counts: pd.Series, totals: pd.Series, least: int, least_share: float) -> pd.Series:
@@ -138,12 +151,15 @@ def _gathered(counts: pd.Series, totals: pd.Series, least: int, least_share: flo
 
 
 @check("matched_points", blocking=False)
-def vehicles_differ(work: Work) -> str | None:
+def vehicles_differ(work: Work) -> Notice | None:
     """No two vehicles drive with the very same fixes."""
     vehicles = _symptoms(work).vehicles.query("digest > 0 and clear_m > 500")
     twins = vehicles[vehicles.digest.duplicated(keep=False)].sort_index()
     work.measure(vehicles_with_a_twin=len(twins))
     if len(twins):
         named = listed(" and ".join(map(quoted, group.index[:3])) for _, group in twins.groupby("digest", sort=False))
-        return f"These vehicles have the same fixes, and each is counted: {named}. If they are one, remove the copies."
+        return Notice(
+            "twin-vehicles",
+            f"These vehicles have the same fixes, and each is counted: {named}. If they are one, remove the copies.",
+        )
     return None

@@ -4,6 +4,7 @@ import json
 
 import pandas as pd
 
+from wcl_pipeline.notices import Notice
 from wcl_pipeline.steps.checks.registry import REPORT_IT, SMALL_REGION, check, is_far, listed
 from wcl_pipeline.steps.work import Work
 
@@ -26,7 +27,7 @@ def sites_fit_their_roads(work: Work) -> str | None:
 
 
 @check("track_record", blocking=False)
-def last_plan_kept_its_promise(work: Work) -> str | None:
+def last_plan_kept_its_promise(work: Work) -> Notice | None:
     """On this month's driving, the plan before it gives at least 95% of the share of demand that it promised."""
     figures = work.figures.get("track_record", {})
     if "kept_promise" not in figures:
@@ -39,14 +40,15 @@ def last_plan_kept_its_promise(work: Work) -> str | None:
         if work.config.plan.is_standing
         else 'Expect as much of this one, or set plan.method = "standing".'
     )
-    return (
+    return Notice(
+        "promise-missed",
         f"On this month's driving, the plan of {figures['plan']} gave {figures['kept_promise']:.0%} of its promise and "
-        f"met {figures['demand_met']:.0%} of demand. {cure}"
+        f"met {figures['demand_met']:.0%} of demand. {cure}",
     )
 
 
 @check("plan_changes", blocking=False)
-def demand_near_earlier_month(work: Work) -> str | None:
+def demand_near_earlier_month(work: Work) -> Notice | None:
     """No region with 5% of the demand has more than doubled or halved it since the plan before."""
     regions = work.staged("plan_changes").query("change == 'demand'").set_index("region")
     demand = regions[["demand_kwh_before", "demand_kwh_after"]].dropna()
@@ -56,9 +58,10 @@ def demand_near_earlier_month(work: Work) -> str | None:
     far = large[is_far(ratio, FAR_FOR_A_MONTH)]
     if len(far):
         named = listed(f"{region} ({before:,.0f} to {after:,.0f})" for region, before, after in far.itertuples())
-        return (
+        return Notice(
+            "demand-jumped",
             f"Demand in kWh a day is far from that of {regions.earlier_month.iloc[0]} in {named}. "
-            "Check that both months hold the same fleet, and were planned with the same settings."
+            "Check that both months hold the same fleet, and were planned with the same settings.",
         )
     return None
 

@@ -16,7 +16,7 @@ _NAMES_SHOWN = 8
 
 @dataclass(frozen=True)
 class Check:
-    """`test` returns what is wrong and what to do, or None. A check that does not block only warns."""
+    """`test` returns what is wrong and what to do, or None. A check that only warns returns a `Notice`."""
 
     table: str
     name: str
