@@ -87,6 +87,7 @@ FORMS = {
     "short last row": lambda rows: text(noted(rows, "7", None)).encode(),
     "pasted twice": lambda rows: text([*rows[:2], [], rows[0], rows[2]]).encode(),
     "total and note": lambda rows: text([*rows, ["Total"], [], ["Checked on site in May"]]).encode(),
+    "fenced": lambda rows: text([["```csv"], *rows, ["```"]]).encode(),
     "gzip": lambda rows: gzip.compress(text(rows).encode()),
     "zip": lambda rows: zipped(text(rows)),
     "workbook": lambda rows: workbook([["Read me"]], [["A list"], [], *[[None, *row] for row in rows]]),
@@ -110,7 +111,7 @@ def test_every_kind_reads_the_same_in_every_form(saved, kind, form):
     for headings in (plain.split(), loose):
         found, warnings = read(saved(FORMS[form]([headings, *rows])))
         assert (found if kind == "forbidden" else found.to_numpy().tolist()) == rows
-        assert len(warnings) == (form in ("total and note", "workbook", "stray cell"))
+        assert len(warnings) == (form in ("total and note", "fenced", "workbook", "stray cell"))
 
 
 @pytest.mark.parametrize(
@@ -138,6 +139,10 @@ def test_a_yellow_listed_apart_counts_as_red_once(saved, row, red_s):
         (read_signals, "lon,x,lat\n1,2,3", "'x' was not read"),
         (forbidden, "approach_id,Status\n66-E,lifted", "'Status' was not read"),
         (built, "approach_id,lanes_equipped,length_m\n66-E,1,20\n,1,20", "no approach_id were passed over: line 3"),
+        (built, "approach_id,lanes_equipped,length_m", "lists no lane"),
+        (timings, "approach_id,cycle,red\n,[s],s\n66-E,90,20", "totals or notes, and not read: line 2."),
+        (timings, "no,approach_id,cycle,red\n#1,66-E,90,20\n# shut,66-N,90,20", "and not read: line 3."),
+        (read_signals, "name,lon,lat\nTotal,1,2\nb,3,4\nTotal,4,6", "and not read: line 4."),
     ],
 )
 def test_what_is_passed_over_is_named(saved, read, content, said):
@@ -161,8 +166,10 @@ def test_what_is_passed_over_is_named(saved, read, content, said):
         (timings, "intersection_id,direction,cycle,red\n66,inbound,90,20", "line 2: direction must be a number of"),
         (timings, "intersection_id,direction,cycle,red\n66,1,90,20", "line 2: direction seems to hold codes"),
         (read_signals, 'name,lon,lat\na,1,2\n"Mill Lane,1,2\nb,1,2', "line 3"),
+        (timings, "lon,lat,cycle,red\n#REF!,50,90,20", "line 2: lon must be a number .* not '#REF!'"),
+        (timings, "approach_id,cycle,red\n,min,min\n66-E,2,1", "line 2: red_s must be a number"),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_a_table_that_cannot_be_right_is_refused_with_its_cause(saved, read, content, message):
     with pytest.raises(InputError, match=message):

@@ -55,17 +55,24 @@ pyogrio.set_gdal_config_options({"OGR_GEOJSON_MAX_OBJ_SIZE": "1000"})
 def read_layer(path: Path, kind: Kind, most_vertices: int | None = None) -> pd.DataFrame:
     """The features of that kind, indexed by their place in the file. Column names are in lower case."""
     with unpacked(path) as files:
+        if not any(format_of(file) in GIS_FORMATS for file in files):
+            raise InputError(
+                f"{path.name}: it is empty, or not a GIS file in a known format. "
+                f"Name a GeoJSON, GeoPackage or shapefile of {kind}."
+            )
         if most_vertices:
-            _limit_vertices(sum(map(_vertices_by_look, files)), most_vertices, path.name)
+            _limit_vertices(sum(map(vertices_by_look, files)), most_vertices, path.name)
         layer = find_layer(files, kind, path.name)
     if layer is None:
-        raise InputError(f"{path.name}: it has no {kind}. Name a GeoJSON, GeoPackage or shapefile of {kind}.")
+        raise InputError(
+            f"{path.name}: it has no {kind} that can be read. Name a GeoJSON, GeoPackage or shapefile of {kind}."
+        )
     if most_vertices:
         _limit_vertices(shapely.get_num_coordinates(layer.geometry.to_numpy()).sum(), most_vertices, path.name)
     return layer
 
 
-def _vertices_by_look(file: Path) -> int:
+def vertices_by_look(file: Path) -> int:
     """Roughly and on the low side, without reading the shapes: that would take long where there are far too many."""
     file_format = format_of(file)
     if file_format == "geojson":

@@ -20,6 +20,7 @@ from wcl_pipeline.files.unpacking import GIS_FORMATS, format_of_head, unpacked
 from wcl_pipeline.notices import Notice
 
 _TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt|somme|合计|总计)\s*:?")
+_COMMENT = re.compile(r"#(?!\d|[A-Z/0]+[!?]$|N/A$)")  # but no numbering, nor a spreadsheet's error
 _NO_VALUE = ("-", "–", "—", "n/a", "na", "null", "none", "nan", "#n/a")
 
 
@@ -104,21 +105,22 @@ def read_sheet(path: Path, needed: Sequence[Column], optional: Sequence[Column] 
                 Notice("part-passed-over", f"{part.name!r} in it lacks the columns, and was passed over.")
             ] * bool(part.name)
             continue
-        rows, asides = _data_rows(part, places)
+        rows, asides = _data_rows(part, places, columns)
         cells = [[unprotect(row[place]) for place in places.values()] for row in rows.values()]
         frames.append(pd.DataFrame(cells, list(rows), list(places), str))
         warnings += [*part.warnings, *_unread_columns(part, places, alike, unused)]
         if asides:
             warnings.append(
                 Notice(
-                    "rows-passed-over", f"these were taken for totals or notes, and not read: {', '.join(asides[:10])}."
+                    "rows-passed-over",
+                    f"these were taken for units, totals or notes, and not read: {', '.join(asides[:10])}.",
                 )
             )
     if not frames:
         names = sorted(column.name for column in needed)
         hint = "".join(f" If {heading!r} is {name}, name it so." for heading, name in hints.items() if name in names)
         raise InputError(
-            f"{path.name}: it is not a table with the column{'s' * (len(names) > 1)} {' and '.join(names)}. "
+            f"{path.name}: it is not a table with the column{'s' * (len(names) > 1)} {_in_words(names)}. "
             f"Give it a header line with {'those names' if names[1:] else 'that name'}.{hint}"
         )
     if len(frames) > 1:
@@ -127,6 +129,10 @@ def read_sheet(path: Path, needed: Sequence[Column], optional: Sequence[Column] 
         )
     said = [warning.of(path.name) for warning in dict.fromkeys(warnings)]
     return Sheet(path.name, {column.name: column for column in columns}, pd.concat(frames), said)
+
+
+def _in_words(names: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
 
 
 def _unread_columns(part: _Part, places: dict[str, int], alike: dict[str, str], unused: str) -> Iterator[Notice]:
@@ -145,18 +151,32 @@ def _unread_columns(part: _Part, places: dict[str, int], alike: dict[str, str], 
             )
 
 
-def _data_rows(part: _Part, places: dict[str, int]) -> tuple[dict[str, list[str]], list[str]]:
-    """The rows without repeated headers, totals and notes; and where the last two were."""
+def _data_rows(
+    part: _Part, places: dict[str, int], columns: Sequence[Column]
+) -> tuple[dict[str, list[str]], list[str]]:
+    """The rows without repeated headers, units, totals and notes; and where the last three were."""
     rows = {where: row for where, row in part.rows.items() if any(row) and row != part.headings}
+    units = {places[column.name]: column.unit for column in columns if column.name in places}
     asides = []
-    for where, row in rows.items():
+    for number, (where, row) in enumerate(rows.items()):
         first, *others = filter(None, row)
         # A sentence by itself is a note. No id or number has three words.
-        is_note = first.startswith("#") or (not others and (len(first.split()) > 2 or first.endswith(":")))
+        is_note = not others and (len(first.split()) > 2 or first.endswith(":") or first.startswith("```"))
+        # A signal may be named Total, after a petrol station, but sums stand under several rows.
         is_placed = LON.name in places and row[places[LON.name]] not in ("", first)
-        if not is_placed and (is_note or _TOTAL.fullmatch(first)):
+        is_total = _TOTAL.fullmatch(first) and (not is_placed or number == len(rows) - 1 > 1)
+        if (
+            is_total
+            or (not is_placed and (is_note or _COMMENT.match(first)))
+            or (not number and _are_units(row, units))
+        ):
             asides.append(where)
     return {where: row for where, row in rows.items() if where not in asides}, asides
+
+
+def _are_units(row: list[str], units: dict[int, str]) -> bool:
+    said = {place: row[place].strip("()[]") for place in units if row[place]}
+    return bool(said) and all(re.fullmatch(f"(?i)-|{units[place]}", unit) for place, unit in said.items())
 
 
 def _tables(path: Path, columns: Sequence[Column], enough: Callable[[Iterable[bool]], bool]) -> list[_Part]:

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from wcl_pipeline.config.network import NetworkSettings
 from wcl_pipeline.errors import InputError
-from wcl_pipeline.files.layers import find_layer, read_layer
+from wcl_pipeline.files.layers import find_layer, read_layer, vertices_by_look
 from wcl_pipeline.files.unpacking import GIS_FORMATS, format_of, unpacked
 from wcl_pipeline.network.approaches import find_approaches
 from wcl_pipeline.network.formats.gis import map_of_lines
@@ -19,7 +19,7 @@ from wcl_pipeline.network.formats.graphml import read_graphml
 from wcl_pipeline.network.formats.osm import read_osm
 from wcl_pipeline.network.formats.sumo import read_sumo
 from wcl_pipeline.network.graph import RoadNetwork
-from wcl_pipeline.network.road_map import RoadMap, line_lengths_m
+from wcl_pipeline.network.road_map import RoadMap, limit_vertices, line_lengths_m
 from wcl_pipeline.network.signals import add_listed_signals
 from wcl_pipeline.network.two_way import open_both_ways
 from wcl_pipeline.notices import Notice
@@ -124,6 +124,7 @@ def _read_map(settings: NetworkSettings) -> RoadMap:
 
 def _read_gis(files: list[Path], settings: NetworkSettings, source: str) -> RoadMap:
     """Without `network.nodes`, the nodes are the points of the same file or archive, if it has any."""
+    limit_vertices(max(map(vertices_by_look, files)), source)
     lines = find_layer(files, "lines", source)
     if lines is None:
         raise InputError(f"{source}: it has no lines. Set network.file to the roads, and network.nodes to the nodes.")

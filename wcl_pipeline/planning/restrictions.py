@@ -54,6 +54,8 @@ def read_built_rows(path: Path, approaches: pd.DataFrame | None) -> tuple[pd.Dat
     They have approach_id, lanes_equipped, length_m, and the energy_kwh_per_day that was promised, or NaN.
     """
     sheet = _named_rows(read_sheet(path, BUILT_COLUMNS, _BUILT_OPTIONAL, _UNUSED_COLUMNS), approaches, "plan.built")
+    if sheet.cells.empty:
+        sheet.warnings.append(Notice("table-rows-unused", f"{path.name} is in plan.built, but lists no lane."))
     mangled = sheet.text("stop_lat").str.fullmatch(r"-?(\d{1,3}([.,' ]\d{3}){2,}|\d{6,})")
     sheet.refuse(mangled, f"its numbers have lost their decimal marks, as stop_lat shows. {_DECIMAL_MARKS}.")
     rows = pd.DataFrame({"approach_id": sheet.text("approach_id")})
