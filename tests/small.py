@@ -83,7 +83,7 @@ def partitions(store: Store) -> list[tuple[str, str | None]]:
         if step.grain == "once":
             found += [(table, None)] * store.folder(table).exists()
         else:
-            siblings = store.folder(table, "2000-01").parent.glob("*")
+            siblings = store.folder(table, "2000-01").parent.glob("*/")
             found += [(table, folder.name.rpartition("=")[2]) for folder in sorted(siblings)]
     return found
 

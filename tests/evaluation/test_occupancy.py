@@ -39,6 +39,10 @@ def test_a_lone_vehicle_loses_only_to_a_limit_below_its_own_power():
     assert site(70).rating_kw(np.array([0.01]), None) == approx(19.8, abs=0.01)
 
 
+def test_a_few_centimetres_more_of_lane_hold_nobody_more():
+    assert [site(length_m).places[0] for length_m in (0, 0.5, 14, 14.03, 16)] == [0, 1, 2, 2, 3]
+
+
 def test_vehicles_bunch_at_red():
     """Two places, each taken with chance q, and power for one: the second vehicle's q x q is lost, of 2 q.
 

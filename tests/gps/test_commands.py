@@ -3,6 +3,7 @@
 import glob
 import io
 import json
+import re
 import shutil
 from pathlib import PurePosixPath
 
@@ -107,6 +108,24 @@ def test_every_commented_setting_can_be_switched_on(wcl, tmp_path):
     switched = [line[2:] if line.startswith("# ") and line.split()[2] == "=" else line for line in lines]
     config = load_config(write(tmp_path / "wcl.toml", "\n".join(switched)))
     assert (config.gps.speed_unit, config.regions.clusters, config.plan.alpha) == ("km/h", 3, 0.2)
+
+
+@pytest.mark.parametrize(("vehicle", "power_kw"), [("car", 22), ("taxi", 22), ("bus", 100)])
+def test_init_writes_a_vehicles_real_figures_as_assumptions(wcl, tmp_path, vehicle, power_kw):
+    write_town(tmp_path, ROME, settings=None, day=fixes(ROME))
+    assert wcl("init", tmp_path, "--vehicle", vehicle, "--set", "economics.life_years=20")[0] == 0
+    config, text = load_config(tmp_path / "wcl.toml"), (tmp_path / "wcl.toml").read_text()
+    assert (config.supply.power_kw, config.supply.efficiency, config.plan.cost_per_m) == (power_kw, 0.85, 2000)
+    assert (config.network.vehicle, config.supply.kerbside) == (vehicle, vehicle == "bus")
+    assert (config.plan.method, config.economics.life_years) == ("standing", 20)
+    for line in ("power_kw", "efficiency", "cost_per_m", "cost_per_receiver", "plug_in_cost_per_kwh"):
+        assert re.search(rf"# Assumption to check.*\n(#.*\n)*{line} = ", text), line
+    assert re.search(r"a placeholder.*\n(#.*\n)*cost_per_site = 50000", text)
+
+
+def test_init_refuses_an_unknown_vehicle_by_name(wcl, tmp_path):
+    code, _, err = wcl("init", tmp_path, "--vehicle", "tram")
+    assert (code, "network.vehicle" in err, "taxi" in err, list(tmp_path.iterdir())) == (2, True, True, [])
 
 
 @pytest.fixture

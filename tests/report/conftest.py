@@ -8,6 +8,13 @@ import pytest
 
 from tests.report.names import MONTH, REGIONS, STREETS
 from tests.studies import copy_sample
+from wcl_pipeline.steps.report import gather
+from wcl_pipeline.steps.work import Work
+
+
+@pytest.fixture(scope="session")
+def results(sample, tmp_path_factory):
+    return gather(Work(sample.config(), sample.built(), MONTH, tmp_path_factory.mktemp("staged"), ["2025-04"]))
 
 
 @pytest.fixture(scope="session")

@@ -9,18 +9,19 @@ from dataclasses import replace
 import pytest
 
 from tests.report.names import MONTH
-from wcl_pipeline.report import answer, wording
-from wcl_pipeline.steps.report import gather
-from wcl_pipeline.steps.work import Work
-
-
-@pytest.fixture(scope="module")
-def results(sample, tmp_path_factory):
-    return gather(Work(sample.config(), sample.built(), MONTH, tmp_path_factory.mktemp("staged")))
+from wcl_pipeline.report import answer, record, wording
 
 
 def with_figures(results, table, **figures):
     return replace(results, figures={**results.figures, table: {**results.figures[table], **figures}})
+
+
+def first_month(results):
+    return replace(results, record=results.record[:0])
+
+
+def kept(results, share):
+    return replace(results, record=results.record.assign(kept_promise=share, demand_met=0.9))
 
 
 def cautions(results):
@@ -46,14 +47,38 @@ def test_the_answer_gives_the_length_the_cost_and_the_share_of_demand(results):
     ],
 )
 def test_a_weakness_is_a_caution(results, table, figures, words):
+    results = first_month(results)
     assert words not in cautions(results)
     assert words in cautions(with_figures(results, table, **figures))
 
 
 def test_the_assurance_follows_the_checks(results):
+    results = first_month(results)
     assert answer.assurance(results).startswith("The energy held up")
     assert "too thin" in answer.assurance(with_figures(results, "supply_curves", weak_share=0.9))
     assert "sketch" in answer.assurance(with_figures(results, "held_out_sites", ratio=1.2))
+
+
+def test_a_later_month_replaces_alternate_days_as_the_test(results):
+    lucky = with_figures(kept(results, 0.91), "held_out_sites", ratio=1.0)
+    told = "On the driving of May 2025, the plan of April 2025 kept 91% of its promise and met 90% of demand."
+    assert answer.assurance(lucky) == told
+    assert f"fell short of its promise. {told} Expect as much" in cautions(lucky)
+    assert "fell short" not in cautions(kept(results, 0.97))
+
+
+def test_no_change_is_a_headline_and_changes_are_counted(results):
+    same = with_figures(results, "plan_changes", added=0, dropped=0, resized=0)
+    assert record.change(same) == "No change is needed: the plan of April 2025 stands."
+    assert record.change(with_figures(same, "plan_changes", added=1, resized=2)).endswith(
+        "April 2025: 1 site added and 2 sites resized."
+    )
+    assert record.change(with_figures(same, "plan_changes", earlier_month=None)) == ""
+
+
+def test_only_the_papers_report_points_to_the_other_method(results, sample):
+    standing = replace(results, config=sample.config("plan.method=standing"))
+    assert ['plan.method = "standing"' in str(answer.trust(one)) for one in (results, standing)] == [True, False]
 
 
 def test_a_region_left_short_is_named_though_the_total_is_met(results):
@@ -98,8 +123,7 @@ def test_numbers_are_rounded_for_reading_but_never_to_all_or_nothing():
         (
             ["demand.exclude_days=[2025-05-01, 2025-05-02, 2025-05-04]"],
             [
-                "Treat this as a sketch",
-                "Not tested on other days",
+                "too thin to settle single sites",
                 "Day-to-day spread unknown",
                 "That needs 4 days, and this month has 1",
             ],

@@ -19,9 +19,9 @@ class Visit:
     page: Page
     incidents: list[str] = field(default_factory=list)
 
-    def open(self, folder, width=1280):
+    def open(self, folder, width=1280, name="report.html"):
         """Anything that the page fetches, logs or pops up is an incident."""
-        url, note = (folder / "report.html").as_uri(), self.incidents.append
+        url, note = (folder / name).as_uri(), self.incidents.append
         self.page.on("request", lambda sent: sent.url.startswith((url, "data:")) or note(sent.url))
         self.page.on("console", lambda message: note(message.text))
         self.page.on("pageerror", lambda error: note(str(error)))
@@ -85,6 +85,9 @@ def test_the_map_draws_roads_zooms_pans_and_switches_layers(folder, visit):
     page.get_by_role("checkbox", name="MaxFlow").check()
     expect(page.locator(".maxflow-site").first).to_be_attached()
 
+    page.get_by_role("checkbox", name="Stops at the kerb").check()
+    expect(page.locator(".kerbside-place")).to_have_count(len(pd.read_csv(folder / "kerbside_places.csv")))
+
     page.locator("#map").scroll_into_view_if_needed()
     area, dot = page.locator("#map").bounding_box(), page.locator(".plan-site").first
     before = dot.bounding_box()
@@ -105,6 +108,20 @@ def test_every_chart_loads_and_nothing_sticks_out(hostile, visit, width):
         page.locator("figure img").evaluate_all("charts => charts.map(chart => chart.naturalWidth > 0)") == [True] * 8
     )
     assert page.evaluate("document.documentElement.scrollWidth") == width
+
+
+@pytest.mark.parametrize("name", ["sites.html", "index.html"])
+def test_the_other_pages_fit_a_phone(hostile, visit, name):
+    page = visit.open(hostile.parent if name == "index.html" else hostile, 360, name)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_a_site_is_seen_alone_and_all_print_one_to_a_sheet(folder, visit):
+    page, order = visit.open(folder, name="sites.html"), pd.read_csv(folder / "build_order.csv")
+    assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) == 1 + len(order)
+    page.locator(".contents a").nth(2).click()
+    expect(page.locator("article:visible")).to_contain_text([order.approach_id[2]])
+    assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) == 1
 
 
 def test_names_stay_text(hostile, visit):

@@ -14,6 +14,7 @@ from pytest import approx
 
 from tests.report.names import MONTH, REGIONS, STREETS
 from wcl_pipeline.files.column_names import Column
+from wcl_pipeline.files.csv_files import write_csv
 from wcl_pipeline.files.sheets import read_sheet
 from wcl_pipeline.steps.report import report
 from wcl_pipeline.steps.work import Work
@@ -83,8 +84,25 @@ def test_changes_lead_from_one_months_sites_to_the_next(store, folder):
     assert {"lon", "lat"} <= set(pd.read_csv(folder / "unmapped_signals.csv"))
 
 
+def test_a_whole_number_has_no_decimals(tmp_path, folder):
+    rows = pd.DataFrame({"cost": [2000.0, 0.5, np.nan, -0.0], "mixed": [10.0, "10.0", None, 1.25]})
+    write_csv(rows, tmp_path / "rows.csv")
+    assert (tmp_path / "rows.csv").read_text().split() == ["cost,mixed", "2000,10", "0.5,10.0", ",", "0,1.25"]
+    assert [path.name for path in folder.glob("*.csv") if re.search(r"\d\.0(,|$)", path.read_text(), re.M)] == []
+
+
+def test_the_track_record_and_the_kerbside_places_are_files(store, folder):
+    [scored] = read_json(folder / "summary.json")["track_record"]
+    by_site = pd.read_csv(folder / "track_record.csv")
+    assert (scored["plan"], scored["scored_month"]) == ("2025-04", MONTH)
+    assert by_site.delivered_kwh_per_day.sum() == approx(scored["delivered_kwh_per_day"], rel=1e-4)
+    places = pd.read_csv(folder / "kerbside_places.csv").pad_kwh_per_day
+    assert places.tolist() == approx(store.read("kerbside_places", MONTH).pad_kwh_per_day.tolist(), abs=1e-4)
+
+
 def test_the_page_names_no_vehicle_and_no_folder(sample, store, folder):
-    page = (folder / "report.html").read_text(encoding="utf-8")
+    pages = [*folder.glob("*.html"), folder.parent / "index.html"]
+    page = "".join(path.read_text(encoding="utf-8") for path in pages)
     vehicles = set(store.read("sampled_traces", f"{MONTH}-01").vehicle_id)
     assert vehicles and not [vehicle for vehicle in vehicles if vehicle in page]
     assert str(sample.folder) not in page
@@ -103,9 +121,9 @@ def test_a_road_gets_a_speed_only_from_several_passes_of_several_vehicles():
 
 
 def test_the_same_plan_gives_the_same_files(sample, store, folder, tmp_path):
-    report(Work(sample.config(), store, MONTH, tmp_path))
+    report(Work(sample.config(), store, MONTH, tmp_path, ["2025-04"]))
     again = sorted((tmp_path / "report").iterdir())
-    assert len(again) == 13
+    assert len(again) == 18
     assert [path.name for path in again if path.read_bytes() != (folder / path.name).read_bytes()] == []
 
 
@@ -123,4 +141,5 @@ def test_names_stay_text_in_every_file(hostile):
         STREETS
     )
     assert {region["region"] for region in read_json(hostile / "summary.json")["regions"]} == set(REGIONS)
-    assert not re.search("<script>alert|<img src=x", (hostile / "report.html").read_text(encoding="utf-8"))
+    for page in (*hostile.glob("*.html"), hostile.parent / "index.html"):
+        assert not re.search("<script>alert|<img src=x", page.read_text(encoding="utf-8"))

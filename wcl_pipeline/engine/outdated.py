@@ -17,10 +17,14 @@ NOTICE = "OUTDATED.txt"
 CHANGED = "The data, the settings or the program changed after this plan was made. Run `wcl run` to make it again."
 
 
-def mark_stale(versions: Versions, months: Iterable[str] | None = None) -> None:
-    for month in versions.store.keys(RESULTS.name) if months is None else months:
+def mark_stale(versions: Versions, months: Iterable[str] | None = None) -> bool:
+    """Says whether any had stood as current."""
+    store, any_new = versions.store, False
+    for month in store.keys(RESULTS.name) if months is None else months:
         if not versions.is_current(RESULTS, month):
-            mark(versions.store, month)
+            any_new |= bool((store.record(RESULTS.name, month) or {}).get("version"))
+            mark(store, month)
+    return any_new
 
 
 def remove_what_has_no_data(versions: Versions) -> bool:
@@ -40,7 +44,7 @@ def remove_what_has_no_data(versions: Versions) -> bool:
 
 
 def mark(store: Store, month: str, why: str = CHANGED) -> None:
-    """Say so beside the month's results, in their summary and at the top of their page."""
+    """Say so beside the month's results, in their summary and at the top of their pages."""
     folder = store.folder(RESULTS.name, month)
     record = store.record(RESULTS.name, month)
     if record is None:
@@ -54,7 +58,7 @@ def mark(store: Store, month: str, why: str = CHANGED) -> None:
         summary = json.loads(summary_path.read_text(encoding="utf-8"))
         summary |= {"outdated": True, **for_readers([Notice("outdated", notice), *from_record(summary)])}
         write_whole(summary_path, json.dumps(summary, indent=2, ensure_ascii=False))
-    if (page := folder / "report.html").exists():
+    for page in sorted(folder.glob("*.html")):
         write_whole(page, _with_banner(page.read_text(encoding="utf-8"), notice))
     write_whole(folder / NOTICE, notice + "\n")
 

@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 
 from wcl_pipeline.config import Config
 from wcl_pipeline.engine import outdated
+from wcl_pipeline.engine.index import refresh_index
 from wcl_pipeline.engine.versions import Versions
 from wcl_pipeline.gps.discovery import short_name
 from wcl_pipeline.quality.contracts import contract_of
@@ -82,6 +83,7 @@ def prune(config: Config, store: Store, pruning: Pruning) -> None:
     # A month that lost some of its days, and any that was compared with a forgotten one.
     if pruning.forgotten:
         outdated.mark_stale(Versions(config, store, inputs_are_read=True))
+    refresh_index(Versions(config, store, inputs_are_read=True))
     refresh_warehouse(store)
 
 

@@ -47,7 +47,7 @@ class _Preview(Store):
 
 def states(config: Config, store: Store) -> list[State]:
     """The inputs, then each month followed by its days."""
-    inputs = _state(Versions(config, store), None)
+    inputs = state_of(Versions(config, store), None)
     if inputs.state != "stale":
         return [inputs, *_calendar(Versions(config, store))]
     with previewed(config, store) as (versions, _):
@@ -85,10 +85,10 @@ def _calendar(versions: Versions) -> list[State]:
     for month in versions.months:
         calendar = pd.period_range(month, periods=pd.Period(month).days_in_month, freq="D").astype(str)
         keys.update(calendar[(calendar > min(versions.days)) & (calendar < max(versions.days))])
-    return [_state(versions, key) for key in sorted(keys)]
+    return [state_of(versions, key) for key in sorted(keys)]
 
 
-def _state(versions: Versions, key: str | None) -> State:
+def state_of(versions: Versions, key: str | None) -> State:
     steps, name = steps_of(grain_of(key)), key or "inputs"
     records = {table: versions.record(table, key) for step in steps for table in step.tables}
     stored = {table: record["version"] for table, record in records.items() if record and record["version"]}
@@ -97,13 +97,13 @@ def _state(versions: Versions, key: str | None) -> State:
     if failures := versions.failures(key):
         return State(name, "failed", " ".join(f"at {failure.step}: {failure.message}" for failure in failures), stored)
     if not (pending := versions.pending(key)):
-        return State(name, _settled_state(versions, key), _remark(versions, key), stored)
+        return State(name, settled_state(versions, key), _remark(versions, key), stored)
     if not any(records[table] for step in pending for table in step.tables):
         return State(name, "missing", f"from {pending[0].name} on" if stored else "not made yet", stored)
     return State(name, "stale", f"from {pending[0].name} on", stored)
 
 
-def _settled_state(versions: Versions, key: str | None) -> Literal["current", "archived", "pruned"]:
+def settled_state(versions: Versions, key: str | None) -> Literal["current", "archived", "pruned"]:
     if key in versions.pruned:
         return "pruned"
     return "archived" if key in versions.days and not versions.days[key].has_raw_rows else "current"
@@ -114,7 +114,7 @@ def _remark(versions: Versions, key: str | None) -> str:
         return " ".join(read_listing(versions.store).errors)
     if grain_of(key) == "monthly":
         days = (versions.record(GATE.name, key) or {})["figures"]
-        kept = Counter(_settled_state(versions, day) for day in versions.days_of(key))
+        kept = Counter(settled_state(versions, day) for day in versions.days_of(key))
         notes = [f"{kept[state]} {state}" for state in ("archived", "pruned") if kept[state]]
         notes += ["provisional"] if days["provisional"] else []
         return "; ".join([f"{days['days_used']} of {days['days_in_month']} days used", *notes])

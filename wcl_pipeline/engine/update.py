@@ -12,6 +12,7 @@ from wcl_pipeline.engine.arrivals import note_passed_over, watched_months
 from wcl_pipeline.engine.build import Built, build, raise_if_disk_is_full
 from wcl_pipeline.engine.checking import refuse_misplaced_suites
 from wcl_pipeline.engine.due import can_start, due, needed_months, without_dependants
+from wcl_pipeline.engine.index import refresh_index
 from wcl_pipeline.engine.versions import Versions
 from wcl_pipeline.errors import InputError, WclError
 from wcl_pipeline.steps.catalog import PRODUCER, RESULTS, grain_of, steps_of, steps_until
@@ -164,11 +165,14 @@ class Update:
         versions = Versions(self.config, self.store, inputs_are_read)
         removed = inputs_are_read and outdated.remove_what_has_no_data(versions)
         outdated.mark_stale(versions)
+        refresh_index(versions)
         try:
             if inputs_are_read and self.wanted[-1].grain != "once":
                 self._run_days_and_months()
                 outdated.mark_stale(self._versions())
         finally:
+            if self.outcome.built or self.outcome.failures:
+                refresh_index(Versions(self.config, self.store, inputs_are_read))
             if self.outcome.built or self.outcome.failures or removed or killed or is_behind(self.store):
                 refresh_warehouse(self.store)
         if inputs_are_read:

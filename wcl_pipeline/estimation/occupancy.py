@@ -17,6 +17,7 @@ from wcl_pipeline.config import SupplySettings
 RATED_SHARE = 0.99  # of a site's energy
 
 _HOURS = 24
+_SHORT_OF_LINE_M = 1.0  # where the first of a queue stands, so that a few centimetres more of lane hold nobody more
 _MOMENTS = 16  # of a cycle
 _QUEUEING = 0.8  # of the time on a lane; the rest is spread evenly over the cycle
 _QUEUE_SPAN = (0.5, 0.85)  # of the cycle. Few stops are no sign of an even flow: a green wave comes in platoons
@@ -95,7 +96,8 @@ class Occupancy:
 
 def places_on(sites: pd.DataFrame, supply: SupplySettings) -> np.ndarray:
     """How many vehicles each site holds in a full queue."""
-    return (np.ceil(sites.length_m / supply.d2) * sites.lanes_equipped).to_numpy(np.int64)
+    in_one_lane = np.ceil((sites.length_m - _SHORT_OF_LINE_M) / supply.d2).clip(lower=np.sign(sites.length_m))
+    return (in_one_lane * sites.lanes_equipped).to_numpy(np.int64)
 
 
 def capped_curves(

@@ -8,6 +8,7 @@ import pandas as pd
 from wcl_pipeline.notices import Notice
 
 MOST_FROM_ONE_VEHICLE = 0.1  # of the plan's energy
+ONE_DRIVERS_SITE = 0.5  # of a site's
 
 
 def top_vehicle_shares(sites: pd.DataFrame, offers: pd.DataFrame) -> np.ndarray:
@@ -19,7 +20,11 @@ def top_vehicle_shares(sites: pd.DataFrame, offers: pd.DataFrame) -> np.ndarray:
 def one_vehicle_share(sites: pd.DataFrame) -> float:
     """The share of the energy that is from sites where one vehicle takes more than all the others."""
     energy_kwh = sites.measured_kwh_per_day
-    return float(energy_kwh[sites.top_vehicle_share > 0.5].sum() / energy_kwh.sum()) if energy_kwh.any() else 0.0
+    return (
+        float(energy_kwh[sites.top_vehicle_share > ONE_DRIVERS_SITE].sum() / energy_kwh.sum())
+        if energy_kwh.any()
+        else 0.0
+    )
 
 
 def about_habits(habit_share: float, fleet_scale: float) -> Iterator[Notice]:

@@ -6,6 +6,7 @@ import pandas as pd
 from wcl_pipeline.evaluation.habits import top_vehicle_shares
 from wcl_pipeline.evaluation.sampled_days import Replayed
 from wcl_pipeline.evaluation.scoring import intervals_kwh
+from wcl_pipeline.planning.curves import Curves
 
 
 def measured_intervals_kwh(sites: pd.DataFrame, daily_kwh: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -14,12 +15,14 @@ def measured_intervals_kwh(sites: pd.DataFrame, daily_kwh: np.ndarray, seed: int
     return intervals_kwh(np.r_[measured_kwh, measured_kwh.sum()], np.c_[daily_kwh, daily_kwh.sum(axis=1)], seed)
 
 
-def site_evidence(sites: pd.DataFrame, queues: pd.DataFrame, replayed: Replayed) -> pd.DataFrame:
+def site_evidence(sites: pd.DataFrame, curves: pd.DataFrame, replayed: Replayed) -> pd.DataFrame:
+    """`curves` are those of the days that the plan rests on."""
+    own = curves[curves.approach_id.isin(sites.approach_id)]
+    passes = own.groupby("approach_id").passes.first().reindex(sites.approach_id, fill_value=0)
     return pd.DataFrame(
         {
-            "passes": queues.set_index("approach_id")
-            .passes.reindex(sites.approach_id, fill_value=0)
-            .to_numpy(np.int64),
+            "passes": passes.to_numpy(np.int64),
+            "doubtful_share": Curves(own, "doubtful_share").energy_kwh(sites.approach_id, sites.length_m),
             "top_vehicle_share": top_vehicle_shares(sites, replayed.offers) if replayed.sampled_share == 1 else np.nan,
         },
         index=sites.index,

@@ -1,5 +1,6 @@
 """CSV for spreadsheets: writing so that text stays text, and taking that protection off again."""
 
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -19,10 +20,17 @@ def write_csv(rows: pd.DataFrame, path: Path) -> None:
         }
     )
     header = [protect(str(name)) for name in rows.columns]
-    safe.to_csv(path, header=header, index=False, encoding="utf-8", lineterminator="\r\n")
+    safe.to_csv(path, header=header, index=False, encoding="utf-8", lineterminator="\r\n", float_format=_number)
+
+
+def _number(value: float) -> str:
+    """A whole number has no ".0", and zero no sign."""
+    return str(value + 0).removesuffix(".0")
 
 
 def protect(value: Any) -> Any:
+    if isinstance(value, float) and not math.isnan(value):
+        return _number(value)
     return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 

@@ -5,12 +5,13 @@ from filelock import FileLock
 
 from wcl_pipeline.engine import outdated
 from wcl_pipeline.engine.build import Built, build
+from wcl_pipeline.engine.index import refresh_index
 from wcl_pipeline.engine.update import Outcome, Progress, Request, Runner, Update, prepare
 from wcl_pipeline.engine.versions import Versions
 from wcl_pipeline.errors import WclError
 from wcl_pipeline.orchestration.reporting import observe_days, observe_files, report_partitions
 from wcl_pipeline.orchestration.source import Source
-from wcl_pipeline.steps.catalog import STEPS, steps_of
+from wcl_pipeline.steps.catalog import RESULTS, STEPS, steps_of
 from wcl_pipeline.steps.declaration import Step
 from wcl_pipeline.storage.locks import hold
 from wcl_pipeline.storage.warehouse import refresh_warehouse
@@ -82,8 +83,11 @@ def _build(source: Source, versions: Versions, step: Step, key: str | None, forc
         after = Versions(versions.config, store, inputs_are_read=key is not None)
         inputs_are_read = key is None and not after.pending(None)
         removed = inputs_are_read and outdated.remove_what_has_no_data(after)
+        marked = False
         if inputs_are_read or built.failure or (key and built.is_new):
-            outdated.mark_stale(after, None if key is None else [key[:7]])
+            marked = outdated.mark_stale(after, None if key is None else [key[:7]])
+        if inputs_are_read or built.failure or marked or step is RESULTS:
+            refresh_index(after)
         if is_new_table or removed or built.failure:
             refresh_warehouse(store)
     return built

@@ -9,9 +9,11 @@ from wcl_pipeline.estimation.cautions import FEWEST_PASSES, MOST_WEAK
 from wcl_pipeline.evaluation import held_out
 from wcl_pipeline.evaluation.habits import MOST_FROM_ONE_VEHICLE
 from wcl_pipeline.evaluation.scoring import CONFIDENCE, FEWEST_DAYS, MAXFLOW, PLAN
+from wcl_pipeline.evaluation.track_record import TOLERANCE
+from wcl_pipeline.report import record
 from wcl_pipeline.report.results import Results
 from wcl_pipeline.report.wording import amount, count, distance, money, percent, ratio
-from wcl_pipeline.report.worth import from_the_paper
+from wcl_pipeline.report.worth import from_the_paper, reasons, verdict
 
 _THIN_SHARE = 0.2  # of the energy, from sites with few passes
 _MOST_OF_THE_DRIVING = 0.95
@@ -22,9 +24,21 @@ _MOST_OF_A_DAY_H = 20
 
 @dataclass(frozen=True)
 class Finding:
-    state: Literal["good", "caution", "unknown"]
+    state: Literal["good", "caution", "unknown", "note"]
     title: str
     text: str
+
+
+def in_words(results: Results) -> dict[str, str]:
+    """What the report, the workbook and the index all open with. A part that has nothing to say is empty."""
+    return {
+        "verdict": verdict(results),
+        "reasons": " ".join(reasons(results)),
+        "plan": headline(results),
+        "outcome": " ".join(outcome(results)),
+        "assurance": assurance(results),
+        "change": record.change(results),
+    }
 
 
 def headline(results: Results) -> str:
@@ -87,6 +101,8 @@ def assurance(results: Results) -> str:
     if results.sites.empty:
         return ""
     tested, spread, evidence = (check(results).state == "good" for check in _ENERGY_CHECKS)
+    if (test := record.latest_test(results)) is not None:
+        return record.told(test) + ("" if evidence else " The data is too thin to settle single sites.")
     if not tested:
         return "Treat this as a sketch: its energy has not been confirmed on other days."
     if not evidence:
@@ -96,7 +112,18 @@ def assurance(results: Results) -> str:
 
 def trust(results: Results) -> list[Finding]:
     checks = [check(results) for check in _ENERGY_CHECKS if len(results.sites)]
-    return [*checks, _search(results), *_defaults(results)]
+    return [*checks, *_visits(results), _search(results), *_defaults(results), *_method(results)]
+
+
+def _unseen(results: Results) -> Finding:
+    """A whole later month is a harder test than alternate days, which share their month's habits."""
+    test = record.latest_test(results)
+    if test is None:
+        return _held_out(results)
+    if test.kept_promise >= 1 - TOLERANCE:
+        return Finding("good", "The last plan kept its promise", record.told(test))
+    cure = "This plan's promise allows for that." if results.config.plan.is_standing else "Expect as much of this one."
+    return Finding("caution", "The last plan fell short of its promise", f"{record.told(test)} {cure}")
 
 
 def _held_out(results: Results) -> Finding:
@@ -109,6 +136,8 @@ def _held_out(results: Results) -> Finding:
         f"of its promise on the other {figures['measuring_days']}, "
         f"when the fleet drove {percent(figures['driving_ratio'])} as far."
     )
+    if not results.config.plan.is_standing:
+        text += " Days of one month are alike, so expect less of the next."
     if abs(figures["ratio"] - 1) <= held_out.TOLERANCE:
         return Finding("good", "The energy held up on unseen days", text)
     return Finding("caution", "The energy did not hold up on unseen days", text)
@@ -118,11 +147,14 @@ def _spread(results: Results) -> Finding:
     plan = results.layouts.loc[PLAN]
     if pd.isna(plan.low_kwh_per_day):
         return Finding("unknown", "Day-to-day spread unknown", f"It takes {FEWEST_DAYS} days of data to tell.")
-    width = (plan.high_kwh_per_day - plan.low_kwh_per_day) / 2 / plan.measured_kwh_per_day
+    width = ratio(plan.high_kwh_per_day - plan.low_kwh_per_day, plan.high_kwh_per_day + plan.low_kwh_per_day)
+    when, how = ("Other days", "Resampling the days gives")
+    if results.config.plan.is_standing:
+        when, how = ("A month to come", "Plans that were tried on unseen days put it at")
     return Finding(
         "good" if width <= held_out.TOLERANCE else "caution",
-        f"Other days could move the total by ±{percent(width)}",
-        f"Resampling the days gives {amount(plan.low_kwh_per_day)} to {amount(plan.high_kwh_per_day)} kWh a day "
+        f"{when} could move the total by ±{percent(width)}",
+        f"{how} {amount(plan.low_kwh_per_day)} to {amount(plan.high_kwh_per_day)} kWh a day "
         f"({percent(CONFIDENCE)} interval). Single sites vary more. GPS and map errors come on top.",
     )
 
@@ -145,12 +177,32 @@ def _evidence(results: Results) -> Finding:
         text += " The fixes are too far apart to show short stops."
     if (hours := days.usual_hours.max()) < _MOST_OF_A_DAY_H:
         text += f" The data spans {count(hours, 'hour')} of the clock, and “a day” means just those."
-    weak = few_drivers or sparse or thin > _THIN_SHARE or len(days) < held_out.FEWEST_DAYS
-    title = f"Based on {count(len(days), 'day')} of {count(vehicles, 'vehicle')}"
+    weak = few_drivers or sparse or thin > _THIN_SHARE or results.planned_days < held_out.FEWEST_DAYS
+    title = f"Based on {count(results.planned_days, 'day')} of {count(vehicles, 'vehicle')}"
     return Finding("caution" if weak else "good", title, text)
 
 
-_ENERGY_CHECKS = (_held_out, _spread, _evidence)
+_ENERGY_CHECKS = (_unseen, _spread, _evidence)
+
+
+def _visits(results: Results) -> list[Finding]:
+    sites = results.sites
+    if not sites.visit.any():
+        return []
+    share = ratio(sites.energy_kwh_per_day[sites.visit].sum(), sites.energy_kwh_per_day.sum())
+    text = (
+        f"{percent(share)} of the energy is from sites where the fleet may stand at the kerb, or that rest on one "
+        "driver. The list of sites marks them."
+    )
+    return [Finding("caution", f"Visit {count(sites.visit.sum(), 'site')} first", text)]
+
+
+def _method(results: Results) -> list[Finding]:
+    text = (
+        'That is the paper\'s method. With plan.method = "standing" the plan draws on all months, costs the least '
+        "that meets demand, allows for lucky sites, and changes only where that pays."
+    )
+    return [] if results.config.plan.is_standing else [Finding("note", "Planned from this month alone", text)]
 
 
 def _search(results: Results) -> Finding:

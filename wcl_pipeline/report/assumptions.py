@@ -1,8 +1,9 @@
 """The settings that shape the answer, in words. Files go by name alone, since the page is passed around."""
 
+from wcl_pipeline.config import PlanSettings
 from wcl_pipeline.config.economics import PLACEHOLDER_SITE_COST, EconomicsSettings
 from wcl_pipeline.report.results import Results
-from wcl_pipeline.report.wording import amount, percent
+from wcl_pipeline.report.wording import amount, count, percent
 
 _SOURCES = {"measured": "where the fleet stood and drove", "queue_model": "the paper's queue model"}
 
@@ -17,12 +18,14 @@ def assumptions(results: Results) -> list[tuple[str, str, str]]:
     span = f"{amount(plan.min_length_m)} to {amount(plan.max_length_m)} m"
     site_cost = amount(plan.cost_per_site) + (", a placeholder" if plan.cost_per_site == PLACEHOLDER_SITE_COST else "")
     rows = [
+        *_method(plan),
         ("Price of a metre of lane", "plan.cost_per_m", amount(plan.cost_per_m)),
         ("Price of equipping an intersection", "plan.cost_per_site", site_cost),
         ("Budget", "plan.budget", "no limit" if plan.budget is None else amount(plan.budget)),
         ("Power to one vehicle", "supply.power_kw", f"{amount(supply.power_kw)} kW"),
         ("Share that reaches the battery", "supply.efficiency", percent(supply.efficiency)),
         ("Supply is estimated from", "supply.source", _SOURCES[supply.source]),
+        ("Stops at the kerb", "supply.kerbside", "count as supply" if supply.kerbside else "do not count as supply"),
         ("Energy used", "demand.consumption_kwh_per_km", f"{consumption} kWh a km"),
         ("Vehicles for each one tracked", "demand.fleet_scale", amount(demand.fleet_scale)),
         ("Share of their energy to supply", "demand.coverage", percent(demand.coverage)),
@@ -44,6 +47,16 @@ def assumptions(results: Results) -> list[tuple[str, str, str]]:
         places = (entry if isinstance(entry, str) else entry.name for entry in plan.forbidden)
         rows.append(("Nothing may be built at", "plan.forbidden", ", ".join(places)))
     return rows
+
+
+def _method(plan: PlanSettings) -> list[tuple[str, str, str]]:
+    if not plan.is_standing:
+        return [("Method", "plan.method", "the paper's: each month afresh")]
+    return [
+        ("Method", "plan.method", "one standing plan"),
+        ("Driving that it draws on", "plan.history_months", f"up to {count(plan.history_months, 'month')}"),
+        ("Least gain for giving up a lane", "plan.change_threshold", f"{percent(plan.change_threshold)} of its cost"),
+    ]
 
 
 def _economics(economics: EconomicsSettings) -> list[tuple[str, str, str]]:

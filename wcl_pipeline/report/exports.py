@@ -24,6 +24,8 @@ EVIDENCE_COLUMNS = [
     "rating_kw",
     "lane_cost_per_kwh",
     "build_order",
+    "doubtful_share",
+    "visit",
 ]
 STAGE_COLUMNS = ["running_cost", "running_kwh_per_day", "running_demand_share", "running_saving_per_year"]
 BUILD_ORDER_COLUMNS = [

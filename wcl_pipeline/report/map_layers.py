@@ -7,10 +7,11 @@ import pandas as pd
 import shapely
 
 from wcl_pipeline.report.results import Results
-from wcl_pipeline.report.wording import amount, count, heading, price
+from wcl_pipeline.report.wording import amount, count, heading, percent, price, street_name
 
 FEWEST_TRAVERSALS = 5
 MOST_ROADS = 200_000  # about 6 MB
+MOST_PLACES = 500
 SPEED_BREAKS_KMH = (10, 20, 30, 45)
 SPEED_COLOURS = ("#b2182b", "#ef7445", "#f2c14e", "#a3c98b", "#5aa897")
 _STEP_DEG = 1e-5  # about a metre
@@ -36,7 +37,11 @@ def map_layers(results: Results) -> dict[str, Any]:
             for number, colour in enumerate(SPEED_COLOURS)
         ],
         "regions": _regions(results.regions, shapely.box(*shapely.total_bounds(lines))),
-        "sites": [_site(site, _plan_facts(site)) for site in results.sites.itertuples()],
+        "sites": [
+            _site(site, _plan_facts(site)) | {"number": site.build_order, "visit": site.visit}
+            for site in results.sites.itertuples()
+        ],
+        "kerbside": [_place(place) for place in results.kerbside.nlargest(MOST_PLACES, "pad_kwh_per_day").itertuples()],
         "maxflow": [_site(site, {}) for site in results.maxflow.itertuples()],
     }
 
@@ -68,7 +73,7 @@ def _regions(regions: pd.DataFrame, mapped: shapely.Polygon) -> list[dict[str, A
 
 def _site(site: Any, more: dict[str, str]) -> dict[str, Any]:
     return {
-        "title": f"{site.street or 'Unnamed road'}, heading {heading(site.bearing_deg)}",
+        "title": f"{street_name(site.street)}, heading {heading(site.bearing_deg)}",
         "line": shapely.get_coordinates(site.geometry)[:, ::-1].round(6).tolist(),
         "energy": round(site.energy_kwh_per_day, 3),
         "facts": list(
@@ -84,12 +89,27 @@ def _site(site: Any, more: dict[str, str]) -> dict[str, Any]:
     }
 
 
+def _place(place: Any) -> dict[str, Any]:
+    return {
+        "title": f"At the kerb: {street_name(place.street)}",
+        "at": [round(place.lat, 6), round(place.lon, 6)],
+        "energy": round(place.pad_kwh_per_day, 3),
+        "facts": [
+            ("Stops", f"{amount(place.stops_per_day)} a day, of {amount(place.mean_stop_s)} s"),
+            ("Pads would offer", f"{amount(place.pad_kwh_per_day)} kWh a day"),
+            ("Kerb", f"{amount(place.length_m)} m, {amount(place.position_m)} m before the junction"),
+            ("Approach", place.approach_id),
+        ],
+    }
+
+
 def _plan_facts(site: Any) -> dict[str, str]:
     interval = f"{amount(site.low_kwh_per_day)} to {amount(site.high_kwh_per_day)} kWh"
     return {
-        "Measured": "Unknown" if pd.isna(site.low_kwh_per_day) else interval,
-        "PooledDays": count(site.passes, "pass", "passes"),
+        "Likely range": "Unknown" if pd.isna(site.low_kwh_per_day) else interval,
+        "Evidence": count(site.passes, "pass", "passes"),
         "To build": f"number {site.build_order:,}, at {price(site.lane_cost_per_kwh)} a kWh",
         "Supply needed": f"{amount(site.rating_kw)} kW",
         "Busiest hour": f"{amount(site.peak_kw)} kW, from {site.peak_hour:02d}:00",
+        "In doubt": percent(site.doubtful_share) + (": visit first" if site.visit else ""),
     }

@@ -2,11 +2,7 @@
 
 import base64
 import hashlib
-from collections.abc import Sequence
 from pathlib import Path
-
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
-from matplotlib.figure import Figure
 
 from wcl_pipeline.estimation.cautions import FEWEST_PASSES
 from wcl_pipeline.estimation.occupancy import RATED_SHARE
@@ -14,25 +10,28 @@ from wcl_pipeline.evaluation import plots
 from wcl_pipeline.evaluation.drawing import as_svg
 from wcl_pipeline.evaluation.gains import THROUGH_SHARE
 from wcl_pipeline.evaluation.scoring import CONFIDENCE, MAXFLOW, PLAN
-from wcl_pipeline.report import answer, by_region, by_stage, map_layers, wording, worth
+from wcl_pipeline.evaluation.track_record import BUILT, TOLERANCE, month_after, promise_by_month
+from wcl_pipeline.report import answer, by_region, by_stage, map_layers, record, worth
 from wcl_pipeline.report.assumptions import assumptions
+from wcl_pipeline.report.index import RECORD_CHART
+from wcl_pipeline.report.rendering import data_url, joined, render
 from wcl_pipeline.report.results import Results
+from wcl_pipeline.report.visits import MOST_DOUBT
 
-_FOLDER = Path(__file__).parent
 _STYLES = ("vendor/leaflet/leaflet.min.css", "templates/page.css")
 _SCRIPTS = ("vendor/leaflet/leaflet.min.js", "templates/map.js", "templates/table.js")
-_FILTERS = (
-    wording.amount,
-    wording.count,
-    wording.distance,
-    wording.figure,
-    wording.heading,
-    wording.large,
-    wording.money,
-    wording.month_name,
-    wording.percent,
-    wording.price,
-)
+_LIMITS = {
+    "BUILT": BUILT,
+    "CONFIDENCE": CONFIDENCE,
+    "FEWEST_PASSES": FEWEST_PASSES,
+    "FEWEST_TRAVERSALS": map_layers.FEWEST_TRAVERSALS,
+    "MOST_DOUBT": MOST_DOUBT,
+    "OTHER_COLOUR": by_region.OTHER_COLOUR,
+    "RATED_SHARE": RATED_SHARE,
+    "SPEED_BREAKS_KMH": map_layers.SPEED_BREAKS_KMH,
+    "THROUGH_SHARE": THROUGH_SHARE,
+    "TOLERANCE": TOLERANCE,
+}
 
 
 def write_page(results: Results, path: Path) -> None:
@@ -47,60 +46,32 @@ def write_page(results: Results, path: Path) -> None:
         "Cost against demand met": by_stage.cost_by_demand_met(results.build_order),
         **(plots.replay_by_hour(results.replay) if len(results.replay) else {}),
     }
-    script = _joined(_SCRIPTS)
-    page = _templates().get_template("page.html")
-    text = page.render(
-        vars(results),
+    pictures = {title: as_svg(figure) for title, figure in charts.items()}
+    if len(month_after(results.record)):
+        pictures["The month after each plan"] = as_svg(promise_by_month(results.record))
+        path.with_name(RECORD_CHART).write_bytes(pictures["The month after each plan"])
+    script = joined(*_SCRIPTS)
+    text = render(
+        "page.html",
+        **vars(results),
+        **_LIMITS,
+        period=results.period,
+        test=record.latest_test(results),
         warnings=results.warnings,
         accepted_warnings=results.accepted_warnings,
         build_order=results.build_order,
         plan=results.plan,
-        headline=answer.headline(results),
-        outcome=answer.outcome(results),
-        assurance=answer.assurance(results),
-        verdict=worth.verdict(results),
-        reasons=worth.reasons(results),
+        answer=answer.in_words(results),
         losses=worth.losses(results),
-        levers=worth.levers(results),
+        weighed_levers=worth.levers(results),
         trust=answer.trust(results),
         region_table=regions,
         assumptions=assumptions(results),
-        charts={title: _data_url(figure) for title, figure in charts.items()},
+        charts={title: data_url(picture) for title, picture in pictures.items()},
         layers=map_layers.map_layers(results),
-        style=_joined(_STYLES),
+        style=joined(*_STYLES),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        leaflet_licence=_joined(["vendor/leaflet/LICENSE"]),
+        leaflet_licence=joined("vendor/leaflet/LICENSE"),
     )
     path.write_text(text, encoding="utf-8", newline="\n")
-
-
-def _templates() -> Environment:
-    templates = Environment(
-        loader=FileSystemLoader(_FOLDER / "templates"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    templates.filters.update({function.__name__: function for function in _FILTERS})
-    templates.globals.update(
-        ratio=wording.ratio,
-        CONFIDENCE=CONFIDENCE,
-        RATED_SHARE=RATED_SHARE,
-        THROUGH_SHARE=THROUGH_SHARE,
-        FEWEST_PASSES=FEWEST_PASSES,
-        OTHER_COLOUR=by_region.OTHER_COLOUR,
-        SPEED_BREAKS_KMH=map_layers.SPEED_BREAKS_KMH,
-        FEWEST_TRAVERSALS=map_layers.FEWEST_TRAVERSALS,
-    )
-    return templates
-
-
-def _joined(names: Sequence[str]) -> str:
-    return "\n".join((_FOLDER / name).read_text(encoding="utf-8") for name in names)
-
-
-def _data_url(figure: Figure) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(as_svg(figure)).decode()

@@ -6,7 +6,10 @@ from typing import Any
 import pandas as pd
 
 from wcl_pipeline.config import Config
+from wcl_pipeline.network.projection import Projection
 from wcl_pipeline.notices import Notice, worst_first
+from wcl_pipeline.planning.curves import Curves
+from wcl_pipeline.report.wording import month_name
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,13 @@ class Results:
     replay: pd.DataFrame  # battery_replay
     loads: pd.DataFrame  # site_loads
     changes: pd.DataFrame  # plan_changes
+    record: pd.DataFrame  # track_record, of this month and the earlier ones
+    scored_regions: pd.DataFrame  # track_record_regions
+    scored_sites: pd.DataFrame  # track_record_sites
+    standing: pd.DataFrame  # `sql/site_standing.sql`, over the days that the plan rests on
+    kerbside: pd.DataFrame  # kerbside_places
+    curves: Curves  # those that the sites' energy is read from
+    projection: Projection
     unmapped_signals: pd.DataFrame
     roads: pd.DataFrame  # geometry, minor, and speed_mps where enough vehicles drove
     regions: pd.DataFrame  # region, geometry
@@ -45,6 +55,19 @@ class Results:
     @property
     def plan(self) -> dict[str, Any]:
         return self.figures["deployments"]
+
+    @property
+    def first_month(self) -> str:
+        """Of those that the plan rests on."""
+        return self.figures["pooled_curves"].get("first_month", self.month)
+
+    @property
+    def planned_days(self) -> int:
+        return self.figures["pooled_curves"].get("days", int(self.days.used.sum()))
+
+    @property
+    def period(self) -> str:
+        return " to ".join(map(month_name, dict.fromkeys([self.first_month, self.month])))
 
     @property
     def build_order(self) -> pd.DataFrame:

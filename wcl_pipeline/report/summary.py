@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from wcl_pipeline.notices import for_readers
+from wcl_pipeline.report.answer import in_words
 from wcl_pipeline.report.exports import STAGE_COLUMNS
 from wcl_pipeline.report.results import Results
 
@@ -23,6 +24,10 @@ def write_summary(results: Results, path: Path) -> None:
         "regions": results.balance[["region", *TOTALS]].to_dict("records"),
         "evaluation": results.layouts.to_dict("index"),
         "economics": _economics(results),
+        "method": results.config.plan.method,
+        "simulated": results.simulated,
+        "track_record": results.record.to_dict("records"),
+        "answer": in_words(results),
         "days": {"used": days.day[days.used].tolist(), "left_out": days[~days.used].set_index("day").reason.to_dict()},
         "points": {"read": sum(results.points.values()), **results.points},
         **for_readers(results.warnings),

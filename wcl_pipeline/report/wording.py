@@ -2,9 +2,8 @@
 
 import calendar
 import math
+from collections.abc import Sequence
 from numbers import Integral
-
-import pandas as pd
 
 UNKNOWN = "–"
 _HEADINGS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
@@ -12,7 +11,7 @@ _HEADINGS = ("north", "north-east", "east", "south-east", "south", "south-west",
 
 def figure(value: float | None) -> str:
     """With its trailing zeros, so that a column lines up."""
-    if value is None or pd.isna(value):
+    if value is None or math.isnan(value):
         return UNKNOWN
     decimals = 0 if value == 0 else min(max(2 - math.floor(math.log10(abs(value))), 0), 6)
     return f"{value:,.{0 if isinstance(value, Integral) else decimals}f}"
@@ -41,7 +40,7 @@ def money(value: float, currency: str | None) -> str:
 
 def price(value: float | None, currency: str | None = None) -> str:
     """Of one kWh: to the hundredth, or finer where that would hide it."""
-    if value is None or pd.isna(value):
+    if value is None or math.isnan(value):
         return UNKNOWN
     decimals = 0 if value >= 100 else 3 if 0 < value < 0.0995 else 2
     return f"{value:,.{decimals}f} {currency or ''}".rstrip()
@@ -67,12 +66,20 @@ def count(number: float, noun: str, plural: str = "") -> str:
     return f"{amount(number)} {noun if number == 1 else plural or noun + 's'}"
 
 
+def listing(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
 def ratio(part: float, whole: float) -> float:
     return part / whole if whole > 0 else math.nan
 
 
 def month_name(month: str) -> str:
     return f"{calendar.month_name[int(month[5:7])]} {month[:4]}"
+
+
+def street_name(street: object) -> str:
+    return street if isinstance(street, str) and street else "Unnamed road"
 
 
 def heading(bearing_deg: float) -> str:

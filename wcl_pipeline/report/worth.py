@@ -9,7 +9,7 @@ from wcl_pipeline.config import Config, PlanSettings, SupplySettings
 from wcl_pipeline.evaluation.appraisal import FLEET
 from wcl_pipeline.evaluation.verdict import NOTHING_NEW, WORTH_IT
 from wcl_pipeline.report.results import Results
-from wcl_pipeline.report.wording import amount, count, money, percent, price, rough
+from wcl_pipeline.report.wording import amount, count, listing, money, percent, price, rough
 
 _NAMED_LEVERS = 3
 _MUCH_LOST = 0.02  # of the energy
@@ -88,7 +88,7 @@ def reasons(results: Results) -> list[str]:
             f"{lever.name} ({lever.value}{f'; it turns at {lever.turns_at}' if lever.turns_at else ''})"
             for lever in weightiest
         ]
-        said.append(f"The verdict rests most on {', '.join(named[:-1])}{' and ' * (len(named) > 1)}{named[-1]}.")
+        said.append(f"The verdict rests most on {listing(named)}.")
     if defaults := from_the_paper(results.config):
         said.append(
             f"It takes the lanes' {' and '.join(defaults)} from a research paper, which flatters them. "

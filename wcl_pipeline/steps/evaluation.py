@@ -67,7 +67,8 @@ def _evaluate_sites(
     rows = sites[["approach_id", "measured_kwh_per_day"]].assign(
         low_kwh_per_day=low_kwh[:-1], high_kwh_per_day=high_kwh[:-1]
     )
-    rows = rows.join(site_evidence(sites, estimates.queues, replayed))
+    curves = work.store.read("pooled_curves", work.key) if config.plan.is_standing else estimates.curves
+    rows = rows.join(site_evidence(sites, curves, replayed))
     rows = rows.join(loads.peaks(sites, _loads(work, sites, flows, replayed), flows, config))
     habit_share = one_vehicle_share(rows)
     median_passes = float(rows.passes.median()) if len(rows) else None

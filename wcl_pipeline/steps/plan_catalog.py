@@ -57,7 +57,7 @@ PLANNING_STEPS = (
         "pooled_curves",
         "monthly",
         "supply",
-        version=1,
+        version=2,
         reads=("month_days",),
         also_reads=_by_method((*_SUMS, *_MAP, "region_demand")),
         past=history(*_SUMS),

@@ -1,12 +1,13 @@
 """The catalog's steps from a month's plan to its results: how it holds up, whether it pays, and the report."""
 
-from wcl_pipeline.steps.declaration import Step
+from wcl_pipeline.steps.declaration import Past, Step
 from wcl_pipeline.steps.plan_catalog import history, price_limit
 
 _MAP = ("approaches", "road_network")
 _SUMS = ("month_days", "hourly_flows", "approach_dwell", "kerbside_shares")
 _ESTIMATES = ("region_demand", "stop_lines", "queue_lengths", "supply_curves", "supply_coefficients")
 _PLANNING = ("timezone", "demand", "-demand.exclude_days", "supply", "plan")
+_ACCOUNTED_FOR = ("gps", "-gps.files", "network", "regions", "matching", "evaluation", "economics", "warnings")
 
 UNMATCHED_DRIVING = Step(
     "unmatched",
@@ -36,12 +37,14 @@ RESULT_STEPS = (
         "plan_evaluation",
         "monthly",
         "results",
-        version=2,
+        version=3,
         reads=(
             *(*_MAP, *_SUMS, *_ESTIMATES, "deployments", "held_out_sites", "edge_regions"),
             *("sampled_traces", "sampled_dwell", "sampled_unmatched"),
         ),
-        also_reads=lambda config: ("promise_trials", "pooled_demand") if config.plan.is_standing else (),
+        also_reads=lambda config: (
+            ("promise_trials", "pooled_demand", "pooled_curves") if config.plan.is_standing else ()
+        ),
         past=history("promise_trials"),
         settings=(*_PLANNING, "evaluation"),
         also_writes=("maxflow_sites", "site_loads", "site_evaluation", "battery_replay", "battery_gains"),
@@ -76,18 +79,12 @@ RESULT_STEPS = (
             *("maxflow_sites", "site_loads", "battery_replay", "plan_changes", "deployments", "region_balance"),
             *(*_MAP, "regions", "region_demand", "stop_lines", "unmapped_signals"),
             *("month_days", "point_counts", "daily_region_lengths", "edge_traffic", "sampled_traces"),
+            *("track_record", "track_record_regions", "track_record_sites"),
+            *("kerbside_places", "approach_dwell", "supply_curves"),
         ),
-        settings=(
-            *_PLANNING,
-            "gps",
-            "-gps.files",
-            "network",
-            "regions",
-            "matching",
-            "evaluation",
-            "economics",
-            "warnings",
-        ),
+        also_reads=lambda config: ("pooled_curves", "pooled_stop_lines") if config.plan.is_standing else (),
+        past=Past(("track_record", "month_days", "approach_dwell"), lambda config: config.plan.history_months - 1),
+        settings=(*_PLANNING, *_ACCOUNTED_FOR),
         quotes_warnings=True,
     ),
 )

@@ -26,6 +26,7 @@
     facts.append(...site.facts.flatMap(([name, value]) => [element("dt", name), element("dd", value)]));
     const box = Object.assign(element("div", ""), { className: "site" });
     box.append(element("strong", prefix + site.title), facts);
+    if (site.number) box.append(Object.assign(element("a", "Open its street view"), { href: `sites.html#site-${site.number}` }));
     return box;
   }
 
@@ -55,7 +56,7 @@
     const color = colourOf(layout);
     return sites.map((site) => {
       const lane = L.polyline(site.line, { pane: "lanes", color, lineCap: "butt" });
-      const look = { color: "#fff", weight: 1, fillColor: color, fillOpacity: 0.9, className: `${layout}-site` };
+      const look = { color: site.visit ? colourOf("visit") : "#fff", weight: site.visit ? 2.5 : 1, fillColor: color, fillOpacity: 0.9, className: `${layout}-site` };
       const dot = L.circleMarker(site.line.at(-1), { pane: "dots", ...look });
       const shapes = L.featureGroup([lane, dot]).bindPopup(() => describe(site, prefix), { minWidth: 220, maxWidth: 280 });
       return { lane, dot, shapes, size: Math.sqrt(site.energy / mostEnergy) };
@@ -63,6 +64,14 @@
   }
   const plan = drawSites(data.sites, "plan", "");
   const maxflow = drawSites(data.maxflow, "maxflow", "MaxFlow: ");
+
+  const kerbside = L.layerGroup(
+    data.kerbside.map((place) => {
+      const radius = 3 + 6 * Math.sqrt(place.energy / (data.kerbside[0].energy || 1));
+      const look = { radius, color: colourOf("kerbside"), weight: 2.5, fillColor: "#fff", fillOpacity: 0.9, className: "kerbside-place" };
+      return L.circleMarker(place.at, { pane: "dots", ...look }).bindPopup(() => describe(place, ""), { minWidth: 220, maxWidth: 280 });
+    }),
+  );
 
   function hideOverlappingNames() {
     const taken = [];
@@ -93,7 +102,7 @@
   fitToZoom();
 
   const group = (sites) => L.layerGroup(sites.map((site) => site.shapes));
-  const layers = { sites: group(plan), maxflow: group(maxflow), regions };
+  const layers = { sites: group(plan), maxflow: group(maxflow), kerbside, regions };
   function show(name, shown) {
     if (name === "speeds") {
       bands.forEach((band, at) => band.setStyle({ color: shown ? data.speeds[at].colour : "#b4bcc5" }));
