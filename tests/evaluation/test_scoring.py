@@ -10,6 +10,7 @@ from wcl_pipeline.evaluation.habits import one_vehicle_share, top_vehicle_shares
 from wcl_pipeline.evaluation.held_out import HeldOut, split_days
 from wcl_pipeline.evaluation.loads import peaks, within_limit
 from wcl_pipeline.evaluation.scoring import cumulative_energy, intervals_kwh, site_energy_kwh
+from wcl_pipeline.evaluation.sites import about_doubt
 from wcl_pipeline.storage.queries import query
 
 SITES = pd.DataFrame({"approach_id": ["a", "unused"], "length_m": [15.0, 7.0], "lanes_equipped": [2, 1]})
@@ -88,3 +89,10 @@ def test_a_held_out_ratio_beyond_a_tenth_is_warned_of(delivered_kwh, measured_km
 @pytest.mark.parametrize("delivered_kwh", [91, 100, 109])
 def test_a_held_out_ratio_within_a_tenth_is_not(delivered_kwh):
     assert HeldOut(100, delivered_kwh, 1000, 700).warning("measured") is None
+
+
+def test_much_energy_in_doubt_is_warned_of():
+    sites = pd.DataFrame({"measured_kwh_per_day": [30.0, 70], "doubtful_share": [0.5, 0]})
+    [notice] = about_doubt(sites)
+    assert notice.startswith("15% of the energy")
+    assert list(about_doubt(sites.assign(doubtful_share=[0.3, 0]))) == list(about_doubt(sites[:0])) == []

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from wcl_pipeline.config import Config
-from wcl_pipeline.estimation.occupancy import Occupancy, places_on
+from wcl_pipeline.estimation.occupancy import Occupancy
 from wcl_pipeline.evaluation.scoring import expected_kwh
 
 
@@ -21,11 +21,12 @@ def peaks(sites: pd.DataFrame, loads: pd.DataFrame, flows: pd.DataFrame, config:
     busiest = loads.sort_values(["load_kw", "hour"], ascending=[False, True]).drop_duplicates("approach_id")
     busiest = busiest.set_index("approach_id").reindex(sites.approach_id)
     offered = offered_kwh(sites, expected_kwh(sites, config), flows, config)
+    most_vehicles = (np.ceil(sites.length_m / config.supply.d2) * sites.lanes_equipped).to_numpy(float)
     return pd.DataFrame(
         {
             "peak_hour": busiest.hour.to_numpy(np.int64),
             "peak_kw": busiest.load_kw.to_numpy(float),
-            "full_queue_kw": np.minimum(places_on(sites, config.supply) * config.supply.power_kw, limit_kw or np.inf),
+            "full_queue_kw": np.minimum(most_vehicles * config.supply.power_kw, limit_kw or np.inf),
             "rating_kw": Occupancy.of(sites, flows, config.supply).rating_kw(offered, limit_kw),
         },
         index=sites.index,

@@ -10,7 +10,7 @@ from wcl_pipeline.evaluation.drawing import as_png
 from wcl_pipeline.evaluation.habits import about_habits, one_vehicle_share
 from wcl_pipeline.evaluation.sampled_days import SAMPLED_TABLES, Replayed, lanes_of, replay_days
 from wcl_pipeline.evaluation.scoring import MAXFLOW, NO_LANES, PLAN, key_figures, site_energy_kwh, totals
-from wcl_pipeline.evaluation.sites import measured_intervals_kwh, site_evidence
+from wcl_pipeline.evaluation.sites import about_doubt, measured_intervals_kwh, site_evidence
 from wcl_pipeline.steps.estimates import Estimates, stored_estimates
 from wcl_pipeline.steps.held_out import observed_kwh
 from wcl_pipeline.steps.planning import maxflow_from
@@ -73,7 +73,7 @@ def _evaluate_sites(
     habit_share = one_vehicle_share(rows)
     median_passes = float(rows.passes.median()) if len(rows) else None
     work.write("site_evaluation", rows, median_passes=median_passes, one_vehicle_share=habit_share)
-    work.warn("site_evaluation", *about_habits(habit_share, config.demand.fleet_scale))
+    work.warn("site_evaluation", *about_habits(habit_share, config.demand.fleet_scale), *about_doubt(rows))
     return low_kwh[-1], high_kwh[-1]
 
 
