@@ -22,7 +22,7 @@ WHOLE_WITHIN_S = 0.25
 LEAST_CONFIDENCE = 0.5
 SUREST = 0.99  # a few signals change their plan, or belong to another junction than the map has it
 ON_ITS_OWN = 0.6  # an arm with another cycle than its intersection often only echoes the signal before it
-TEMPER = 3.0  # passes are not independent, so their evidence is divided by this
+TEMPER = 5.0  # passes are not independent, so their evidence is divided by this
 
 _VISIT_COLUMNS = ["time_s", "longest_stop_m", "stop_start_s", "stop_end_s", "turn_deg"]
 _COLUMNS = {"approach_id": "str", "cycle_s": float, "red_s": float, "source": "str", "confidence": float, "note": "str"}
@@ -81,6 +81,8 @@ def _estimate(arms: list[Arm]) -> list[tuple[float, float, float, str] | str]:
     if not places:
         return [_VARIABLE if ample else _TOO_FEW] * len(arms)
     fits = np.array([[fit_of(arm.passes, cycle_at(place)) for place in places] for arm in arms])
+    # An arm may have a signal of its own, or none, so it can count only so much against the others' cycle.
+    fits = np.maximum(fits, -AGREEING_FIT)
     shared = fits.sum(axis=0)
     if _varies(together, places[shared.argmax()], ample):
         return [_VARIABLE] * len(arms)
