@@ -34,7 +34,7 @@ def tiny_files(config: Config, points: pd.DataFrame, files: int, rows: int, fold
             b"".join([header, *lines[number * rows : (number + 1) * rows]])
         )
     figures: dict[str, object] = {"files": files, "rows": files * rows}
-    run(folder, "-m", "wcl_pipeline.cli", "inspect", "day.csv")  # It leaves numba's compiled code on disk.
+    run(folder, "-m", "wcl_pipeline.cli", "run", "wcl.toml", "--until", "matched_traces")  # It leaves compiled code.
     for name in ("inspect", "run"):
         cpu_s = []
         for source in ("day.csv", "tiny"):
