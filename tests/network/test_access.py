@@ -90,7 +90,9 @@ def test_any_tags_leave_the_plain_map_the_same_for_every_fleet(tags):
     assert anyone == any(each)
 
 
-@pytest.mark.parametrize(("kind", "approaches"), [("blink_mode", 0), ("tram_priority", 0), ("continuous_green", 4)])
+@pytest.mark.parametrize(
+    ("kind", "approaches"), [("blink_mode", 0), ("tram_priority", 0), ("level_crossing", 0), ("continuous_green", 4)]
+)
 def test_only_signals_that_turn_red_make_approaches(kind, approaches):
     assert len(draw(CROSS, signals="B", node_tags={"B": {"traffic_signals": kind}}).approaches) == approaches
 

@@ -23,7 +23,10 @@ _ROAD_KEYS = {
     *("highway", "area", "service", "junction", "oneway", "lanes", "turn", "busway", *_LEVEL_KEYS),
     *(key for keys in ACCESS_KEYS.values() for key in keys),
 }
-_NEVER_RED = {"blinker", "emergency", "blink_mode", "bus_priority", "tram_priority", "bridge", "no"}
+_NEVER_RED = {
+    *("blinker", "blink_mode", "no", "emergency", "bridge", "level_crossing"),
+    *("bus_priority", "tram_priority", "train_priority"),
+}
 _NOT_ON_PLAIN_MAP = {"blinker", "emergency", "continuous_green"}
 
 
