@@ -5,6 +5,8 @@ import html
 import pytest
 
 from tests.small import add_file, bring_up, rows_of, summary
+from wcl_pipeline.commands.ending import ending
+from wcl_pipeline.commands.options import open_study
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.notices import CODES
 from wcl_pipeline.notices.codes import UNCODED
@@ -28,11 +30,24 @@ def test_a_files_warnings_are_for_its_own_month_and_leave_the_others_alone(built
     folder = built.folder / "gps"
     (folder / "2025-05-20.csv").write_bytes(b"\x1f\x8b\x08 cut short")
     (folder / "2025-05-21.csv").write_text("vehicle_id,time,lon,lat\n")
+    (folder / "2025-12-01.csv").write_text("vehicle_id,time,lon,lat\n")
     add_file(built, "more", rows_of("2025-05-01", [7]).iloc[:1, :4].assign(spead="3"))
     outcome = bring_up(built)
     said = [code for code in codes(built, MAY) if code.startswith(("file-", "gps-column"))]
     assert said == ["file-unreadable", "gps-column-unread", "file-empty"]
     assert APRIL not in [key for _, key in outcome.built]
+    assert "2025-12-01.csv" not in str(summary(built, APRIL)["warnings"] + summary(built, MAY)["warnings"])
+    assert "Note: 2025-12-01.csv: it has no rows." in "\n".join(ending(open_study(built.path), [APRIL, MAY]))
+
+
+def test_a_run_ends_with_each_kind_once_then_the_answer_and_one_file(clean):
+    lines = ending(open_study(clean.path), [APRIL, MAY])
+    for code in {*codes(clean, APRIL), *codes(clean, MAY)}:
+        assert sum(code in line for line in lines) == 1, code
+    assert [line[:9] for line in lines[-5:-2]] == ["2025-04: ", "2025-05: ", "  Supplie"]
+    assert lines[-2].strip() == summary(clean, MAY)["answer"]["verdict"]
+    assert lines[-1] == f"Open {clean.store.root / 'results' / 'index.html'}"
+    assert (clean.store.root / "results" / "index.html").is_file()
 
 
 def test_an_accepted_warning_is_listed_apart(built):
@@ -45,6 +60,9 @@ def test_an_accepted_warning_is_listed_apart(built):
     assert codes(built, APRIL, "accepted_warnings") == ["days-left-out"]
     page = html.unescape((built.store.folder("report", APRIL) / "report.html").read_text(encoding="utf-8"))
     assert sentence in page.partition("Accepted in this study")[2]
+    assert "days-left-out" not in str(
+        ending(open_study(built.path, overrides=["warnings.accept=days-left-out"]), [APRIL])
+    )
 
 
 def test_an_unknown_code_is_refused_by_name(clean):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from wcl_pipeline.errors import InputError
+from wcl_pipeline.notices import coded, for_readers, worst_first
 
 if TYPE_CHECKING:
     from wcl_pipeline.config import Config
@@ -41,6 +42,7 @@ def inspect(
         files = glob.escape(str(path.absolute()))
         config = settings_of({"timezone": "UTC", "gps": {"files": files}, "network": {"file": "-"}}, overrides, path)
     account = _account(path, config, is_study)
+    account |= for_readers(worst_first(coded(account["warnings"])))
     if as_json:
         typer.echo(json.dumps(account, indent=2))
     else:
@@ -110,4 +112,4 @@ def _lines(account: dict[str, Any]) -> list[str]:
         lines += [f"Table     {setting}: {count:,} {things}" for things, count in counts.items()]
     if regions := account.get("regions"):
         lines.append(f"Regions   {', '.join(regions[:12])}{f' and {len(regions) - 12} more' if regions[12:] else ''}")
-    return lines + [f"Warning: {warning}" for warning in account["warnings"]]
+    return lines + [f"Warning: {each['text']} [{each['code']}]" for each in account["warning_details"]]

@@ -1,4 +1,4 @@
-"""A run as the terminal shows it: progress on standard error, then a summary of each month."""
+"""A run as the terminal shows it: progress on standard error, then its ending."""
 
 import shlex
 import time
@@ -7,13 +7,12 @@ import typer
 from rich import progress as bars
 from rich.console import Console
 
+from wcl_pipeline.commands.ending import ending
 from wcl_pipeline.commands.options import Study, printable
 from wcl_pipeline.engine.update import Outcome, Progress, Request, Update
 from wcl_pipeline.orchestration.runner import DagsterRunner
 from wcl_pipeline.steps.catalog import STEPS, steps_until
-from wcl_pipeline.storage.store import Store, is_day, read_json
-
-_WARNINGS_SHOWN = 10
+from wcl_pipeline.storage.store import is_day
 
 
 class Bars(Progress):
@@ -57,37 +56,16 @@ def run_and_tell(study: Study, request: Request, jobs: int | None = None) -> Non
     finally:
         progress.close()
     lines = []
-    if steps_until(request.until) == STEPS:
-        lines += [line for month in outcome.months for line in _month_lines(study.store, month)]
-        lines += _months_without_rows(request, outcome)
     if outcome.built or outcome.months:
         lines.append(f"{_work_done(outcome)} in {time.perf_counter() - started:.1f} s.")
         options = [word for override in study.overrides for word in ("--set", override)]
         command = ["wcl", "ui", str(study.path), "--output", str(study.store.root), *options]
         lines.append(f"See every step with: {shlex.join(command)}")
+    if steps_until(request.until) == STEPS:
+        lines += [*_months_without_rows(request, outcome), *ending(study, outcome.months)]
     for line in lines:
         typer.echo(printable(line))
     outcome.raise_problems()
-
-
-def _month_lines(store: Store, month: str) -> list[str]:
-    folder = store.folder("report", month)
-    summary = read_json(folder / "summary.json")
-    if summary is None:
-        return [f"{month}: no plan.", ""]
-    days = (store.record("month_days", month) or {})["figures"]
-    sites = (store.record("deployments", month) or {})["rows"]
-    gap = "" if summary["gap"] is None else f" (gap {summary['gap']:.1%})"
-    lines = [
-        f"{month}{' (provisional)' if days['provisional'] else ''}: {sites:,} sites, "
-        f"{summary['length_m']:,.0f} m of lane, cost {summary['cost']:,.0f}. Status {summary['status']}{gap}.",
-        f"  Supplies {summary['supply_kwh_per_day']:,.0f} of the {summary['demand_kwh_per_day']:,.0f} kWh needed a "
-        f"day. Days used: {days['days_used']} of {days['days_in_month']}.",
-        *(f"  Warning: {warning}" for warning in summary["warnings"][:_WARNINGS_SHOWN]),
-    ]
-    if more := summary["warnings"][_WARNINGS_SHOWN:]:
-        lines.append(f"  The report has {len(more)} more.")
-    return [*lines, f"  Report: {folder / 'report.html'}", ""]
 
 
 def _months_without_rows(request: Request, outcome: Outcome) -> list[str]:

@@ -43,9 +43,13 @@ class Notice(str):
         return {"code": self.code, "rank": self.kind.rank, "text": str(self), "cure": self.kind.cure}
 
 
+def coded(warnings: Iterable[str]) -> list[Notice]:
+    return [each if isinstance(each, Notice) else Notice(UNCODED, each) for each in warnings]
+
+
 def as_record(warnings: Iterable[str]) -> dict[str, list]:
     """The sentences, and beside them what else is known of each."""
-    notices = [each if isinstance(each, Notice) else Notice(UNCODED, each) for each in warnings]
+    notices = coded(warnings)
     details = [{"code": notice.code, "months": notice.months} for notice in notices]
     return {"warnings": list(map(str, notices)), "warning_details": details}
 
