@@ -10,9 +10,11 @@ from dagster._core.definitions.data_version import CachingStaleStatusResolver
 
 import wcl_pipeline
 from tests.small import DAYS, add_file, rows_of, state_of, write_small
+from wcl_pipeline.engine.update import Request, Update
 from wcl_pipeline.orchestration.instance import HELD_TAG
+from wcl_pipeline.orchestration.runner import DagsterRunner
 from wcl_pipeline.orchestration.sensing import ATTEMPTS
-from wcl_pipeline.steps.catalog import PRODUCER, grain_of
+from wcl_pipeline.steps.catalog import PRODUCER, grain_of, steps_of
 
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
@@ -154,8 +156,37 @@ def test_what_was_made_elsewhere_is_shown_as_synced_without_a_run(built):
         pass
     assert (city.reason, city.instance.get_runs()) == ("Nothing has changed.", [])
     assert city.unsynced(None, *DAYS, "2025-04", "2025-05") == set()
-    raw = city.instance.fetch_observations(dg.AssetKey("raw_gps"), limit=1).records[0].asset_observation
+    raw = city.instance.fetch_materializations(dg.AssetKey("raw_gps"), limit=1).records[0].asset_materialization
     assert raw.metadata["file_count"].value == 4
+
+    add_file(built, "late", rows_of(DAYS[3], taxis=[7]))
+    built.update()
+    assert city.tick() == []
+    assert city.unsynced(None, *DAYS, "2025-04", "2025-05") == set()
+    check = dg.AssetCheckKey(dg.AssetKey("gps_points"), "rows_add_up")
+    shown = city.instance.get_latest_asset_check_evaluation_record(check).evaluation.metadata["rows_read"].value
+    assert shown == built.store.record("gps_points", DAYS[3])["figures"]["read"]
+
+
+@pytest.mark.slow
+def test_many_days_share_a_run_and_each_has_its_own_version_and_checks(tmp_path):
+    study, days = write_small(tmp_path, days=[]), [f"2025-06-0{day}" for day in range(1, 6)]
+    for taxi, day in enumerate(days, start=1):
+        rows = rows_of(DAYS[0], taxis=[taxi], on=day)
+        add_file(study, day, rows.assign(lat=None) if day == days[2] else rows)
+    runner = DagsterRunner(study.config(), study.store)
+    outcome = Update(runner, Request(until=steps_of("daily")[-1].name)).run()
+    assert [failure.key for failure in outcome.failures] == [days[2]]
+
+    city = Deployment(study)
+    city.instance, good = runner.session.instance, [*days[:2], *days[3:]]
+    runs = [(run.job_name, run.is_success) for run in city.instance.get_runs(ascending=True)]
+    assert runs == [("read_inputs", True), ("match_days", True), ("match_day", False)]
+    assert city.instance.get_materialized_partitions(dg.AssetKey("hourly_flows")) == set(good)
+    assert city.unsynced(None, *good) == set()
+    check = dg.AssetCheckKey(dg.AssetKey("gps_points"), "has_usable_rows")
+    history = city.instance.event_log_storage.get_asset_check_execution_history(check, limit=10)
+    assert {found.partition: found.evaluation.passed for found in history} == {day: day in good for day in days}
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ from typing import Any
 from wcl_pipeline.config.study import ClusterSettings
 from wcl_pipeline.errors import SetupError, WclError
 
-_KEPT = 4  # shared values that stay on the cluster: the map's index outlives the small ones of each day
+_KEPT = 16  # shared values that stay on the cluster: the map's index outlives the small ones of each day
 
 _lock = threading.Lock()
 _sessions: dict[str, tuple[Any, dict[str, Any]]] = {}

@@ -20,7 +20,7 @@ _ROWS_OF_A_BIG_DAY = 10**6  # Such a day keeps every thread busy by itself.
 
 def useful_processes(rows: Sequence[int], config: Config) -> int:
     """For days of these sizes."""
-    if config.cluster.address or sum(rows) >= _ROWS_OF_A_BIG_DAY * len(rows):
+    if sum(rows) >= _ROWS_OF_A_BIG_DAY * len(rows):
         return 1
     return min(config.thread_count, config.memory_bytes // _BYTES_A_PROCESS, len(rows) // _DAYS_A_PROCESS)
 

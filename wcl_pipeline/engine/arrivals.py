@@ -1,27 +1,25 @@
 """The users' files as they stand, and the months that the sensor looks after."""
 
 import json
-from pathlib import Path
 
-from wcl_pipeline.config import Config
 from wcl_pipeline.engine.versions import Versions
 from wcl_pipeline.steps.catalog import LISTING, STEPS, steps_of
 from wcl_pipeline.steps.declaration import Step
-from wcl_pipeline.steps.listing import gps_paths
-from wcl_pipeline.storage.fingerprints import chosen_settings, digest, file_parts, paths_in
+from wcl_pipeline.storage.fingerprints import Stamp, chosen_settings, digest, file_parts, paths_in, stamps
 from wcl_pipeline.storage.store import read_json, write_whole
 
 _FILE = "seen.json"
 
 
-def files_of(step: Step, config: Config) -> list[Path]:
+def stamps_of(step: Step, versions: Versions) -> list[Stamp]:
     """The users' files that a step reads."""
-    named = [part for path in paths_in(chosen_settings(config, step.settings)) for part in file_parts(path)]
-    return [*named, *(gps_paths(config) if step is LISTING else [])]
+    named = [part for path in paths_in(chosen_settings(versions.config, step.settings)) for part in file_parts(path)]
+    return [*stamps(named), *(versions.circumstances(step, None)[0] if step is LISTING else [])]
 
 
-def input_files(config: Config) -> set[Path]:
-    return {*(path for step in STEPS for path in files_of(step, config)), *paths_in(config.quality.suites)}
+def input_stamps(versions: Versions) -> list[Stamp]:
+    suites = stamps(paths_in(versions.config.quality.suites))
+    return [*(found for step in STEPS for found in stamps_of(step, versions)), *suites]
 
 
 def watched_months(versions: Versions) -> list[str]:

@@ -9,7 +9,8 @@ from typing import Any
 
 import pyarrow.parquet as pq
 
-from wcl_pipeline.engine.checking import Verdict, run_checks
+from wcl_pipeline.engine import placing
+from wcl_pipeline.engine.checking import Verdict
 from wcl_pipeline.engine.due import with_dependants
 from wcl_pipeline.engine.outdated import forget_withdrawn, withdraw
 from wcl_pipeline.engine.versions import Versions
@@ -22,7 +23,6 @@ from wcl_pipeline.steps.work import Work
 from wcl_pipeline.storage.failures import Failure, read_failures, write_failures
 from wcl_pipeline.storage.fingerprints import chosen_settings, digest, file_digest
 from wcl_pipeline.storage.migrations import add_missing_columns
-from wcl_pipeline.storage.queries import queries_run
 from wcl_pipeline.storage.store import Store
 
 _FULL = ("No space left", "disk is full", "Disk quota exceeded", "File too large")
@@ -70,10 +70,9 @@ def _make(versions: Versions, step: Step, key: str | None) -> Built:
     common: dict[str, Any] = {"version": versions.version(step, key), "basis": versions.basis(step, key)}
     with store.staging() as staging:
         work, started = _work(versions, step, key, staging), time.perf_counter()
-        with queries_run() as queries:
-            step.function(pruned=key in versions.pruned)(work)
+        queries = placing.write(step, work, pruned=key in versions.pruned)
         common |= {"seconds": round(time.perf_counter() - started, 3), "queries": queries}
-        verdicts = run_checks(step, work)
+        verdicts = placing.check(step, work)
         if refusal := _refusal(versions, step, key, verdicts):
             return refusal
         common |= {"checked": versions.checks(step), "settings": chosen_settings(config, step.settings)}
@@ -98,7 +97,7 @@ def _check_again(versions: Versions, step: Step, key: str | None) -> Built:
                 (staging / table).symlink_to(store.folder(table, key), target_is_directory=True)
             work = _work(versions, step, key, staging)
             work.figures = {table: record["figures"] for table, record in records.items()}
-            verdicts = run_checks(step, work)
+            verdicts = placing.check(step, work)
         if refusal := _refusal(versions, step, key, verdicts):
             return refusal
     for table, record in records.items():

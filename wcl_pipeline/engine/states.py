@@ -13,11 +13,12 @@ from typing import Literal
 import pandas as pd
 
 from wcl_pipeline.config import Config
+from wcl_pipeline.engine.arrivals import stamps_of
 from wcl_pipeline.engine.build import build
 from wcl_pipeline.engine.versions import Versions
 from wcl_pipeline.steps.catalog import GATE, LISTING, grain_of, steps_of
-from wcl_pipeline.steps.listing import gps_paths, read_listing
-from wcl_pipeline.storage.fingerprints import stamp, stamps
+from wcl_pipeline.steps.listing import read_listing
+from wcl_pipeline.storage.fingerprints import stamp
 from wcl_pipeline.storage.locks import hold, is_free
 from wcl_pipeline.storage.store import RECORD, Store
 
@@ -63,7 +64,7 @@ def previewed(config: Config, store: Store, most_bytes: float = math.inf) -> Ite
     versions = Versions(config, store)
     is_listed = versions.is_current(LISTING, None)
     can_list = not is_listed and versions.is_ready(LISTING, None) and os.access(store.root, os.W_OK) and is_free(store)
-    if not can_list or _changed_bytes(config, store) > most_bytes:
+    if not can_list or _changed_bytes(versions) > most_bytes:
         yield versions, is_listed
         return
     with hold(store, None, lambda message: None), store.staging() as aside:
@@ -74,9 +75,9 @@ def previewed(config: Config, store: Store, most_bytes: float = math.inf) -> Ite
         yield Versions(config, preview), built.failure is None
 
 
-def _changed_bytes(config: Config, store: Store) -> int:
-    listed_ns = stamp(store.folder(LISTING.name) / RECORD)[2]
-    return sum(size for _, size, _, changed_ns in stamps(gps_paths(config)) if changed_ns >= listed_ns)
+def _changed_bytes(versions: Versions) -> int:
+    listed_ns = stamp(versions.store.folder(LISTING.name) / RECORD)[2]
+    return sum(size for _, size, _, changed_ns in stamps_of(LISTING, versions) if changed_ns >= listed_ns)
 
 
 def _calendar(versions: Versions) -> list[State]:

@@ -1,7 +1,7 @@
 """Bringing a study up to date: the inputs, then the days, then the months. A runner does what is due."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -106,8 +106,11 @@ class Runner:
             Versions(self.config, self.store, inputs_are_read=task.key is not None), step, task.key, task.force
         )
 
-    def finish_days(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Outcome]]:
-        return ((task, self.finish(task)) for task in tasks)
+    def finish_days(self, tasks: Sequence[Task], go_on: Callable[[Task, Outcome], bool]) -> None:
+        """`go_on` hears of each day as it ends."""
+        for task in tasks:
+            if not go_on(task, self.finish(task)):
+                return
 
 
 class Progress:
@@ -145,6 +148,7 @@ class Update:
         self.progress = progress or Progress()
         self.wanted = steps_until(request.until)
         self.outcome = Outcome()
+        self._known: Versions | None = None
 
     def run(self) -> Outcome:
         try:
@@ -162,8 +166,8 @@ class Update:
         self._refuse_own_results_as_input()
         self._finish(Versions(self.config, self.store), None)
         inputs_are_read = not self.outcome.failures and steps_of("once")[-1] in self.wanted
-        versions = Versions(self.config, self.store, inputs_are_read)
-        removed = inputs_are_read and outdated.remove_what_has_no_data(versions)
+        removed = inputs_are_read and outdated.remove_what_has_no_data(Versions(self.config, self.store))
+        versions = self._versions() if inputs_are_read else Versions(self.config, self.store)
         outdated.mark_stale(versions)
         refresh_index(versions)
         try:
@@ -196,15 +200,18 @@ class Update:
         self.outcome.failures = [failure for failure in self.outcome.failures if failure.key not in excluded]
 
     def _finish_days(self, tasks: list[Task]) -> None:
+        outages: list[bool] = []
+
+        def go_on(task: Task, outcome: Outcome) -> bool:
+            self.outcome.add(outcome)
+            outages.append(any(failure.bad_input and not failure.is_lasting for failure in outcome.failures))
+            self.progress.show("Days", len(outages), len(tasks), str(task.key))
+            return sum(outages[-_OUTAGES_IN_A_ROW:]) < _OUTAGES_IN_A_ROW
+
         if tasks:
             self.progress.show("Days", 0, len(tasks))
-        outages = 0
-        for done, (task, outcome) in enumerate(self.runner.finish_days(tasks), start=1):
-            self.outcome.add(outcome)
-            self.progress.show("Days", done, len(tasks), str(task.key))
-            outages = outages + 1 if any(f.bad_input and not f.is_lasting for f in outcome.failures) else 0
-            if outages == _OUTAGES_IN_A_ROW:
-                break
+            self._known = None
+            self.runner.finish_days(tasks, go_on)
 
     def _finish_month(self, month: str) -> None:
         """A month waits for a day, or an earlier month, that an outage stopped."""
@@ -215,6 +222,7 @@ class Update:
     def _finish(self, versions: Versions, key: str | None) -> None:
         if steps := (task := self._task(versions, key)).steps:
             self.runner.on_step = partial(self._show_step, key or "Inputs", steps)
+            self._known = None
             self.outcome.add(self.runner.finish(task))
             self.runner.on_step = lambda step: None
             self.progress.show(key or "Inputs", len(steps), len(steps))
@@ -266,4 +274,6 @@ class Update:
                     )
 
     def _versions(self) -> Versions:
-        return Versions(self.config, self.store, inputs_are_read=True)
+        """Read afresh only once something has run, so that years of history are looked at once."""
+        self._known = self._known or Versions(self.config, self.store, inputs_are_read=True)
+        return self._known

@@ -40,6 +40,7 @@ class Versions:
         self.record = cache(store.record)
         self.recipe = cache(lambda step: recipe(step, config))
         self.checks = cache(lambda step: checks_version(step, config))
+        self.circumstances = cache(lambda step, key: step.circumstances(config, store, key))
         self.basis = cache(self._basis)
         self.version = cache(self._version)
         self.is_current = cache(self._is_current)
@@ -161,7 +162,7 @@ class Versions:
         """The version but for earlier months. It is of the inputs as stored, so a changing file cannot mislabel it."""
         facts: dict[str, Any] = {table: self._token(step, table, key) for table in step.inputs(self.config)}
         if step.circumstances:
-            facts["circumstances"] = step.circumstances(self.config, self.store, key)
+            facts["circumstances"] = self.circumstances(step, key)
         if step is GATE:
             facts["days"] = [(day.failure, day.behind, day.warnings) for day in self.calendar(str(key)).values()]
         if step.quotes_warnings:

@@ -93,7 +93,7 @@ def _asset(source: Source, versions: Versions, step: Step, partitions: Any, buil
         built = builder(context, step, key)
         if built is None:
             context.log.info(f"{key} is skipped: the GPS files have no rows for it.")
-            if not context.has_tag("dagster/backfill"):
+            if "dagster/backfill" not in context.run.tags:
                 return
             # A backfill would wait for good for a partition that is neither made nor failed.
             shown = dict.fromkeys(step.tables, metadata.NO_ROWS)

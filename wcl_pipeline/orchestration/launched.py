@@ -9,7 +9,7 @@ from wcl_pipeline.engine.index import refresh_index
 from wcl_pipeline.engine.update import Outcome, Progress, Request, Runner, Update, prepare
 from wcl_pipeline.engine.versions import Versions
 from wcl_pipeline.errors import WclError
-from wcl_pipeline.orchestration.reporting import observe_days, observe_files, report_partitions
+from wcl_pipeline.orchestration.reporting import new_days, new_files, new_partitions, report
 from wcl_pipeline.orchestration.source import Source
 from wcl_pipeline.steps.catalog import RESULTS, STEPS, steps_of
 from wcl_pipeline.steps.declaration import Step
@@ -37,8 +37,9 @@ def run_update(source: Source, context: Context, request: Request) -> Outcome:
     config = source.config()
     outcome = Update(Runner(config, source.store), request, LoggedProgress(context)).run()
     versions = Versions(config, source.store)
-    observe_files(context.instance, source, versions, steps_of("once"))
-    report_partitions(context.instance, source, versions, list(dict.fromkeys(key for _, key in outcome.built)))
+    instance, keys = context.instance, list(dict.fromkeys(key for _, key in outcome.built))
+    report(instance, new_files(instance, source, versions, steps_of("once")))
+    report(instance, new_partitions(instance, source, versions, keys))
     return outcome
 
 
@@ -51,10 +52,10 @@ def build_launched(source: Source, context: dg.AssetExecutionContext, step: Step
             if key and not versions.has_data(key) and not versions.pending(None):
                 return None
             if is_ready := versions.is_ready(step, key):
-                is_news = observe_files(context.instance, source, versions, [step])
-                is_news |= observe_days(context.instance, source, versions, [key] if key in versions.days else [])
-                if not is_news:
-                    return _build(source, versions, step, key, context.has_tag(FORCE_TAG))
+                instance = context.instance
+                news = [*new_files(instance, source, versions, [step]), *new_days(instance, source, versions, [key])]
+                if not report(instance, news):
+                    return _build(source, versions, step, key, FORCE_TAG in context.run.tags)
         if not is_ready:
             _catch_up(source, context, step, key)
     except WclError as error:

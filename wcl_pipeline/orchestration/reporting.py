@@ -1,54 +1,68 @@
-"""Telling Dagster of what none of its runs made: the raw files, and partitions that were made some other way."""
+"""Telling Dagster of what no asset run made: the raw files, and partitions that were made some other way."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import dagster as dg
+from sqlalchemy.exc import IntegrityError
 
-from wcl_pipeline.engine.arrivals import files_of
+from wcl_pipeline.engine.arrivals import stamps_of
 from wcl_pipeline.engine.checking import Verdict
 from wcl_pipeline.engine.versions import Versions, token
 from wcl_pipeline.orchestration import lineage, metadata
 from wcl_pipeline.orchestration.source import Source
 from wcl_pipeline.steps.catalog import LISTING, PRODUCER, STEPS, grain_of
 from wcl_pipeline.steps.declaration import Step
-from wcl_pipeline.storage.fingerprints import digest, file_digest, stamps
+from wcl_pipeline.storage.fingerprints import digest, file_digest
 
 _DATA_VERSION = "dagster/data_version"
 _PAGE = 1000
 
 
-def observe_files(instance: dg.DagsterInstance, source: Source, versions: Versions, steps: Iterable[Step]) -> bool:
-    """Says whether any of these steps' files was new to Dagster."""
-    events = []
+def report(instance: dg.DagsterInstance, events: Iterable[Any], most: int | None = None) -> int:
+    """Outside any run. Stops before a materialization once `most` events are in, and says how many are."""
+    count = 0
+    for event in events:
+        if most and count >= most and isinstance(event, dg.AssetMaterialization):
+            break
+        try:
+            instance.report_runless_asset_event(event)
+        except IntegrityError:  # Outside a run, Dagster keeps one result of a check for each partition.
+            kept = ("asset_key", "check_name", "passed", "severity", "description", "metadata")
+            instance.report_runless_asset_event(dg.AssetCheckEvaluation(**{n: getattr(event, n) for n in kept}))
+        count += 1
+    return count
+
+
+def new_files(instance: dg.DagsterInstance, source: Source, versions: Versions, steps: Iterable[Step]) -> Iterator[Any]:
+    """An event for each of these steps' raw assets whose files Dagster has not seen as they are."""
     for step in (step for step in steps if step.raw):
-        files, key = files_of(step, versions.config), dg.AssetKey(source.key(str(step.raw)))
-        version = digest(stamps(files) if step is LISTING else [file_digest(path) for path in files])
-        if _shown(instance, key, [None], observed=True).get(None) != version:
-            events.append(_observation(key, None, version, files, file_count=len(files)))
-    return _report(instance, events)
+        files, key = stamps_of(step, versions), dg.AssetKey(source.key(str(step.raw)))
+        names = [name for name, *_ in files]
+        version = digest(files if step is LISTING else [file_digest(Path(name)) for name in names])
+        if _shown(instance, key, [None]).get(None) != version:
+            yield dg.AssetMaterialization(key, **_raw(version, names, file_count=len(files)))
 
 
-def observe_days(instance: dg.DagsterInstance, source: Source, versions: Versions, days: Sequence[str]) -> bool:
-    key = dg.AssetKey(source.key(lineage.RAW_DAYS))
-    shown = _shown(instance, key, days, observed=True)
-    changed = {day: versions.days[day] for day in days if shown.get(day) != versions.days[day].fingerprint}
-    return _report(
-        instance, [_observation(key, day, raw.fingerprint, raw.files, rows=raw.rows) for day, raw in changed.items()]
-    )
+def new_days(
+    instance: dg.DagsterInstance, source: Source, versions: Versions, keys: Sequence[str | None]
+) -> Iterator[Any]:
+    """Dagster follows an outside asset by its observations if it has partitions, and else by its materializations."""
+    asset, days = dg.AssetKey(source.key(lineage.RAW_DAYS)), [str(key) for key in keys if key in versions.days]
+    shown = _shown(instance, asset, days, observed=True)
+    for day in days:
+        if shown.get(day) != (raw := versions.days[day]).fingerprint:
+            yield dg.AssetObservation(asset, partition=day, **_raw(raw.fingerprint, raw.files, rows=raw.rows))
 
 
-def report_partitions(
-    instance: dg.DagsterInstance,
-    source: Source,
-    versions: Versions,
-    keys: Sequence[str | None],
-    most: int | None = None,
-) -> int:
-    """Show those that are current and that Dagster shows otherwise, each with what it was made from. Says how many."""
-    observe_days(instance, source, versions, [key for key in keys if key in versions.days])
-    latest, count = cache(lambda name: _latest(instance, source, name)), 0
+def new_partitions(
+    instance: dg.DagsterInstance, source: Source, versions: Versions, keys: Sequence[str | None]
+) -> Iterator[Any]:
+    """The events of those that are current and that Dagster shows otherwise. Store each before taking the next."""
+    yield from new_days(instance, source, versions, keys)
+    latest = cache(lambda name: _latest(instance, source, name))
     for step in STEPS:
         current = [key for key in keys if grain_of(key) == step.grain and versions.is_current(step, key)]
         for table in metadata.in_order(step) if current else ():
@@ -58,10 +72,7 @@ def report_partitions(
                 if record and shown.get(key) != token(record):
                     if step.past:  # It may read its own earlier months.
                         latest.cache_clear()
-                    _report(instance, _events(source, versions, table, key, record, latest))
-                    if (count := count + 1) == most:
-                        return count
-    return count
+                    yield from _events(source, versions, table, key, record, latest)
 
 
 def _events(source: Source, versions: Versions, table: str, key: str | None, record: dict, latest: Any) -> list[Any]:
@@ -79,7 +90,7 @@ def _events(source: Source, versions: Versions, table: str, key: str | None, rec
 
 
 def _latest(instance: dg.DagsterInstance, source: Source, name: str) -> tuple[str, str]:
-    fetch = instance.fetch_materializations if name in PRODUCER else instance.fetch_observations
+    fetch = instance.fetch_observations if name == lineage.RAW_DAYS else instance.fetch_materializations
     for record in fetch(dg.AssetKey(source.key(name)), limit=1).records:
         return str(record.storage_id), _tags(record).get(_DATA_VERSION, "INITIAL")
     return "NULL", "INITIAL"
@@ -112,12 +123,6 @@ def _tags(record: dg.EventLogRecord) -> dict[str, str]:
     return dict(event.tags or {}) if event else {}
 
 
-def _observation(key: dg.AssetKey, day: str | None, version: str, files: Sequence[object], **figures: int) -> Any:
+def _raw(version: str, files: Sequence[object], **figures: int) -> dict[str, Any]:
     shown = {"files": dg.MetadataValue.json(metadata.named_files(files)), **figures}
-    return dg.AssetObservation(key, partition=day, metadata=shown, tags={_DATA_VERSION: version})
-
-
-def _report(instance: dg.DagsterInstance, events: list[Any]) -> bool:
-    for event in events:
-        instance.report_runless_asset_event(event)
-    return bool(events)
+    return {"metadata": shown, "tags": {_DATA_VERSION: version}}

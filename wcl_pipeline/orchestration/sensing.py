@@ -8,22 +8,22 @@ from typing import Any
 
 import dagster as dg
 
-from wcl_pipeline.engine.arrivals import input_files, watched_months
+from wcl_pipeline.engine.arrivals import input_stamps, watched_months
 from wcl_pipeline.engine.due import can_start, due, needed_months
 from wcl_pipeline.engine.update import prepare
 from wcl_pipeline.engine.versions import Versions
 from wcl_pipeline.orchestration.assets import JOBS
 from wcl_pipeline.orchestration.instance import UNDER_WAY, close_killed_runs, runs_of
-from wcl_pipeline.orchestration.reporting import observe_files, report_partitions
+from wcl_pipeline.orchestration.reporting import new_files, new_partitions, report
 from wcl_pipeline.orchestration.source import Source
 from wcl_pipeline.steps.catalog import STEPS, grain_of, steps_of
-from wcl_pipeline.storage.fingerprints import digest, stamps
+from wcl_pipeline.storage.fingerprints import digest, stamp, stamps
 from wcl_pipeline.storage.locks import is_free
 
 UPDATE_JOB, UPDATE_OP = "update_study", "bring_up_to_date"
 ATTEMPTS = 4
 _LONGER_EACH_TIME = 4  # The first retry waits schedule.settle_s.
-_PARTITIONS_A_TICK = 300
+_EVENTS_A_TICK = 500
 _ENDED = [dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE, dg.DagsterRunStatus.CANCELED]
 
 
@@ -61,7 +61,7 @@ class Sensing:
 
     def _has_settled(self) -> bool:
         versions, config = self.versions, self.versions.config
-        files = stamps({*input_files(config), self.source.path})
+        files = [*input_stamps(versions), stamp(self.source.path)]
         state = digest(files, [(versions.recipe(step), versions.checks(step)) for step in STEPS])
         if state != self.cursor.state:
             last_change = max(changed_ns for *_, changed_ns in files) / 1e9
@@ -72,13 +72,13 @@ class Sensing:
 
     def _show_what_is_new(self) -> None:
         versions, root = self.versions, self.source.store.root
-        observe_files(self.instance, self.source, versions, steps_of("once"))
+        report(self.instance, new_files(self.instance, self.source, versions, steps_of("once")))
         # Publishing a partition changes the date of the folder that it is in.
         tables = digest(self.cursor.state, stamps([root / "tables", root / "results", *root.glob("tables/*")]))
         keys = [None, *versions.days, *versions.months]
         if tables != self.cursor.shown:
-            count = report_partitions(self.instance, self.source, versions, keys, _PARTITIONS_A_TICK)
-            self.cursor.shown = tables if count < _PARTITIONS_A_TICK else ""
+            count = report(self.instance, new_partitions(self.instance, self.source, versions, keys), _EVENTS_A_TICK)
+            self.cursor.shown = tables if count < _EVENTS_A_TICK else ""
 
     def _requests(self) -> list[dg.RunRequest]:
         """The inputs, or else the days, or else the earliest month, since later ones are compared with it."""

@@ -6,6 +6,7 @@ row and the table is very big.
 """
 
 import os
+import threading
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ from wcl_pipeline.quality.counting import can_count, count_breaches
 
 SMALL_ROWS = 2_000
 SAMPLE_ROWS = 200_000
+_one_at_a_time = threading.Lock()  # Great Expectations has one context, and a worker many threads.
 _TYPES = {
     "text": (pa.types.is_string, pa.types.is_large_string, pa.types.is_string_view),
     "integer": (pa.types.is_integer,),
@@ -114,8 +116,9 @@ def _read(files: Sequence[Path], columns: list[str], every: int) -> pd.DataFrame
 
 def expectation_failures(rules: Sequence[Rule], rows: pd.DataFrame, contract: Contract) -> list[tuple[Rule, int]]:
     """The rules that Great Expectations finds broken, each with the number of rows that break it."""
-    batch, suite = _batches().get_batch({"dataframe": rows}), _suite(contract, tuple(map(contract.rules.index, rules)))
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of its own use of pandas
+    with _one_at_a_time, warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of its use of pandas
+        batch = _batches().get_batch({"dataframe": rows})
+        suite = _suite(contract, tuple(map(contract.rules.index, rules)))
         outcome = batch.validate(suite, result_format="BOOLEAN_ONLY")
         if not outcome.success:  # Counting costs a third more, so it waits for a failure.
             outcome = batch.validate(suite, result_format="BASIC")

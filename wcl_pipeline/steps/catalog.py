@@ -66,6 +66,7 @@ _DAILY = (
         reads=("gps_files",),
         settings=_GPS,
         also_writes=("rejected_points",),
+        has_shards=True,
         by_content=True,
     ),
     Step(
@@ -76,6 +77,7 @@ _DAILY = (
         version=2,
         reads=("gps_points", "rejected_points", "road_network"),
         settings=("timezone", "matching"),
+        has_shards=True,
         also_writes=(
             "matched_points",
             "approach_visits",

@@ -56,6 +56,8 @@ class Step:
     """False for a search with a time limit, which may end elsewhere the next time."""
     quotes_warnings: bool = False
     """It is redone when an earlier step's warnings change, though the rows stay the same."""
+    has_shards: bool = False
+    """It hands its parts to the cluster itself. Any other daily step goes to one worker whole."""
     when_pruned: str | None = None
     """For a daily step, the function in `steps/pruned.py` that makes its tables from sums alone."""
 

@@ -2,12 +2,16 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
+
+Stamp = tuple[str, int, int, int]
+"""A file's path, and what changes whenever the file does, even if a copy keeps its size and its date."""
 
 _SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".cpg")
 
@@ -79,14 +83,19 @@ def _content_digest(path: str, *_stamp: int) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def stamp(path: Path) -> tuple[str, int, int, int]:
-    """What changes whenever a file does, even if a copy keeps its size and its date."""
-    try:
-        status = path.stat()
-    except OSError:
-        return str(path), -1, 0, 0
-    return str(path.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns
+def stamp(path: Path) -> Stamp:
+    return stamps([path])[0]
 
 
-def stamps(paths: Iterable[Path]) -> list[tuple[str, int, int, int]]:
-    return sorted(map(stamp, paths))
+def stamps(paths: Iterable[Path | str]) -> list[Stamp]:
+    """Each folder is resolved once: a fleet can have a file for every vehicle and day."""
+    resolved, found = cache(os.path.realpath), []
+    for path in map(os.fspath, paths):
+        folder, name = os.path.split(path)
+        try:
+            status = os.stat(path)  # noqa: PTH116
+        except OSError:
+            found.append((path, -1, 0, 0))
+        else:
+            found.append((resolved(folder) + os.sep + name, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+    return sorted(found)
