@@ -1,8 +1,10 @@
 import json
 import random
 import shutil
+import signal
 import subprocess
 import time
+from functools import partial
 
 import duckdb
 import psutil
@@ -96,6 +98,21 @@ def test_workers_end_with_a_killed_backfill(tmp_path):
     assert len(workers) >= 2
     _, alive = psutil.wait_procs(workers, timeout=30)
     assert [worker for worker in alive if worker.status() != psutil.STATUS_ZOMBIE] == []
+    assert_whole(study.store)
+
+
+@pytest.mark.slow
+def test_ctrl_c_stops_a_run_and_blames_no_day(tmp_path):
+    study = write_small(tmp_path)
+    # A test runner that was started with & hands on a SIGINT that is ignored.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen([*WCL, "run", study.path], stderr=subprocess.PIPE, text=True, preexec_fn=heed) as run:
+        while not study.store.keys("matched_traces") and run.poll() is None:
+            time.sleep(0.05)
+        run.send_signal(signal.SIGINT)
+        said = run.communicate(timeout=300)[1]
+    assert (run.returncode, said.splitlines()[-1]) == (1, "Stopped. What was finished is kept.")
+    assert (study.store.keys("report"), study.store.failed_keys()) == ([], [])
     assert_whole(study.store)
 
 
