@@ -155,14 +155,14 @@ def test_what_was_made_elsewhere_is_shown_as_synced_without_a_run(built):
     while city.tick() == [] and not json.loads(city.cursor)["shown"]:
         pass
     assert (city.reason, city.instance.get_runs()) == ("Nothing has changed.", [])
-    assert city.unsynced(None, *DAYS, "2025-04", "2025-05") == set()
+    assert city.unsynced(None, DAYS[0], "2025-04") == set()
     raw = city.instance.fetch_materializations(dg.AssetKey("raw_gps"), limit=1).records[0].asset_materialization
     assert raw.metadata["file_count"].value == 4
 
     add_file(built, "late", rows_of(DAYS[3], taxis=[7]))
     built.update()
     assert city.tick() == []
-    assert city.unsynced(None, *DAYS, "2025-04", "2025-05") == set()
+    assert city.unsynced(None, *DAYS[2:], "2025-05") == set()
     check = dg.AssetCheckKey(dg.AssetKey("gps_points"), "rows_add_up")
     shown = city.instance.get_latest_asset_check_evaluation_record(check).evaluation.metadata["rows_read"].value
     assert shown == built.store.record("gps_points", DAYS[3])["figures"]["read"]

@@ -1,4 +1,4 @@
-"""Shards on a real Dask scheduler and workers, on loopback."""
+"""Days on a real Dask scheduler and workers."""
 
 import errno
 import socket
@@ -12,16 +12,19 @@ import pandas as pd
 import pytest
 
 from benchmarks.fleets import DAY, read_study, write_day
-from tests.studies import TOWN, Study, wcl
+from tests.scale.machines import Machine, machines
+from tests.studies import TOWN, WCL, Study, wcl
 from wcl_pipeline.compute.cluster import map_on_cluster
 from wcl_pipeline.config import ClusterSettings
 from wcl_pipeline.errors import SetupError
 from wcl_pipeline.steps.catalog import steps_of
+from wcl_pipeline.storage.store import Store
 
 pytestmark = pytest.mark.slow
 distributed = pytest.importorskip("distributed")
 
 LAST_DAILY = steps_of("daily")[-1].name
+HERE = Machine()
 
 
 @pytest.fixture
@@ -32,8 +35,8 @@ def address():
 
 
 @contextmanager
-def dask(*arguments):
-    command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
+def dask(*arguments, on=HERE):
+    command = [*on.prefix, sys.executable, "-m", "dask", *arguments, "--host", on.host, "--no-dashboard"]
     with subprocess.Popen([*command, "--dashboard-address", "127.0.0.1:0"], stderr=subprocess.DEVNULL) as process:
         try:
             yield process
@@ -41,8 +44,8 @@ def dask(*arguments):
             process.kill()
 
 
-def scheduler_at(address):
-    return dask("scheduler", "--port", address.rpartition(":")[2])
+def scheduler_at(address, on=HERE):
+    return dask("scheduler", "--port", address.rpartition(":")[2], on=on)
 
 
 def copied_fleet(folder, rows):
@@ -53,42 +56,42 @@ def copied_fleet(folder, rows):
     return Study(folder)
 
 
-def test_losing_a_worker_part_way_gives_the_same_tables_as_a_local_run(tmp_path, address):
-    study, output = copied_fleet(tmp_path, 4_000_000), tmp_path / "clustered"
+def run_and_kill(victim, command, store):
+    """Kills it once the day's first shard is matched."""
+    with subprocess.Popen(list(map(str, command)), stderr=subprocess.PIPE, text=True) as run:
+        while not list(store.root.glob(".staging/*/matched_traces/*.parquet")):
+            assert run.poll() is None, run.stderr.read()
+            time.sleep(0.05)
+        assert victim.poll() is None
+        victim.kill()
+        said = run.communicate(timeout=600)[1]
+    return run.returncode, " ".join(said.split())
+
+
+def assert_same_days(store, local):
+    for table in (table for step in steps_of("daily") for table in step.tables):
+        pd.testing.assert_frame_equal(store.read(table, DAY), local.read(table, DAY), check_exact=True)
+
+
+def test_losing_a_worker_and_then_the_scheduler_leaves_the_tables_of_a_local_run(tmp_path, address):
+    study, clustered = copied_fleet(tmp_path, 4_000_000), Store(tmp_path / "clustered")
     local = study.update(until=LAST_DAILY)
     with ExitStack() as stack:
-        stack.enter_context(scheduler_at(address))
+        head, desk, *others = stack.enter_context(machines(4))
+        address = address.replace(HERE.host, head.host)
+        scheduler = stack.enter_context(scheduler_at(address, head))
         options = ("--nthreads", "1", "--no-nanny", "--memory-limit", "0")
-        workers = {name: stack.enter_context(dask("worker", address, "--name", name, *options)) for name in "ab"}
-        client = stack.enter_context(distributed.Client(address, timeout=120, set_as_default=False))
-        client.wait_for_workers(2, timeout=120)
-        arguments = (
-            "run",
-            study.path,
-            "--output",
-            output,
-            "--until",
-            LAST_DAILY,
-            "--set",
-            f"cluster.address={address}",
-        )
-        run = stack.enter_context(ThreadPoolExecutor(1)).submit(wcl, *arguments)
+        workers = [stack.enter_context(dask("worker", address, *options, on=machine)) for machine in others]
+        command = [*desk.prefix, *WCL, "run", study.path, "--output", clustered.root, "--until", LAST_DAILY]
+        command += ["--set", f"cluster.address={address}", "--set", "cluster.timeout_s=30"]
 
-        def matching_on():
-            names = {worker: known["name"] for worker, known in client.scheduler_info()["workers"].items()}
-            busy = [worker for worker, keys in client.processing().items() if any("match_shard" in key for key in keys)]
-            return [names[worker] for worker in busy]
+        code, said = run_and_kill(workers[0], command, clustered)
+        assert code == 0, said
+        assert_same_days(clustered, local)
 
-        while not (busy := matching_on()):
-            assert not run.done(), run.result().stderr
-            time.sleep(0.02)
-        workers[busy[0]].kill()
-        assert run.result().returncode == 0, run.result().stderr
-        assert len(client.nthreads()) == 1
-
-    clustered = type(local)(output)
-    for table in (table for step in steps_of("daily") for table in step.tables):
-        pd.testing.assert_frame_equal(clustered.read(table, DAY), local.read(table, DAY), check_exact=True)
+        code, said = run_and_kill(scheduler, [*command, "--set", "matching.max_wait_s=200"], clustered)
+        assert (code, "was lost" in said, "Traceback" in said) == (2, True, False), said
+        assert_same_days(clustered, local)
 
 
 def test_a_scheduler_that_does_not_answer_or_has_no_workers_is_named(sample, tmp_path, address):

@@ -54,7 +54,7 @@ def plan_pruning(config: Config, store: Store, before: str, everything: bool) ->
     months = {day[:7] for day in (*forgotten, *done.forgotten)} - {day[:7] for day in known if day not in forgotten}
     files = [path for table in PERSONAL_TABLES for path in store.files(table, pruned)]
     files += [path for table in DAILY_TABLES for path in store.files(table, forgotten)]
-    raw = {short_name(path, config.gps) for path in gps_paths(config)}
+    raw = {short_name(Path(path), config.gps) for path in gps_paths(config)}
     raw &= {file for day in days if day in listed for file in listed[day].files}
     return Pruning(pruned, forgotten, sorted(months), sum(path.stat().st_size for path in files), sorted(raw))
 

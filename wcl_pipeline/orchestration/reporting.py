@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import dagster as dg
 from sqlalchemy.exc import IntegrityError
@@ -19,6 +19,12 @@ from wcl_pipeline.storage.fingerprints import digest, file_digest
 
 _DATA_VERSION = "dagster/data_version"
 _PAGE = 1000
+
+
+class _Versions(NamedTuple):
+    data: str | None
+    code: str | None = None
+    made: str | None = None  # New inputs can give the same data, and Dagster must still hear that they were read.
 
 
 def report(instance: dg.DagsterInstance, events: Iterable[Any], most: int | None = None) -> int:
@@ -42,7 +48,7 @@ def new_files(instance: dg.DagsterInstance, source: Source, versions: Versions, 
         files, key = stamps_of(step, versions), dg.AssetKey(source.key(str(step.raw)))
         names = [name for name, *_ in files]
         version = digest(files if step is LISTING else [file_digest(Path(name)) for name in names])
-        if _shown(instance, key, [None]).get(None) != version:
+        if _shown(instance, key, [None]).get(None) != _Versions(version):
             yield dg.AssetMaterialization(key, **_raw(version, names, file_count=len(files)))
 
 
@@ -53,7 +59,7 @@ def new_days(
     asset, days = dg.AssetKey(source.key(lineage.RAW_DAYS)), [str(key) for key in keys if key in versions.days]
     shown = _shown(instance, asset, days, observed=True)
     for day in days:
-        if shown.get(day) != (raw := versions.days[day]).fingerprint:
+        if shown.get(day) != _Versions((raw := versions.days[day]).fingerprint):
             yield dg.AssetObservation(asset, partition=day, **_raw(raw.fingerprint, raw.files, rows=raw.rows))
 
 
@@ -66,10 +72,10 @@ def new_partitions(
     for step in STEPS:
         current = [key for key in keys if grain_of(key) == step.grain and versions.is_current(step, key)]
         for table in metadata.in_order(step) if current else ():
-            shown = _shown(instance, dg.AssetKey(source.key(table)), current, code_version=versions.recipe(step))
+            shown = _shown(instance, dg.AssetKey(source.key(table)), current)
             for key in current:
                 record = versions.record(table, key)
-                if record and shown.get(key) != token(record):
+                if record and shown.get(key) != _Versions(token(record), versions.recipe(step), record["version"]):
                     if step.past:  # It may read its own earlier months.
                         latest.cache_clear()
                     yield from _events(source, versions, table, key, record, latest)
@@ -92,35 +98,28 @@ def _events(source: Source, versions: Versions, table: str, key: str | None, rec
 def _latest(instance: dg.DagsterInstance, source: Source, name: str) -> tuple[str, str]:
     fetch = instance.fetch_observations if name == lineage.RAW_DAYS else instance.fetch_materializations
     for record in fetch(dg.AssetKey(source.key(name)), limit=1).records:
-        return str(record.storage_id), _tags(record).get(_DATA_VERSION, "INITIAL")
+        return str(record.storage_id), _versions_of(record).data or "INITIAL"
     return "NULL", "INITIAL"
 
 
 def _shown(
-    instance: dg.DagsterInstance,
-    asset: dg.AssetKey,
-    keys: Sequence[str | None],
-    observed: bool = False,
-    code_version: str | None = None,
-) -> dict[str | None, str | None]:
-    """The data version of each partition's latest event, unless that is of another code version."""
+    instance: dg.DagsterInstance, asset: dg.AssetKey, keys: Sequence[str | None], observed: bool = False
+) -> dict[str | None, _Versions | None]:
+    """Those of each partition's latest event."""
     fetch, shown = instance.fetch_observations if observed else instance.fetch_materializations, {}
     while unseen := [key for key in keys if key not in shown][:_PAGE]:
         wanted = dg.AssetRecordsFilter(asset, asset_partitions=None if None in unseen else unseen)
         found = fetch(wanted, limit=len(unseen)).records
-        for record in reversed(found):
-            tags = _tags(record)
-            shown[record.partition_key] = (
-                tags.get(_DATA_VERSION) if tags.get("dagster/code_version") == code_version else None
-            )
+        shown |= {record.partition_key: _versions_of(record) for record in reversed(found)}
         if len(found) < len(unseen):
             shown = dict.fromkeys(unseen) | shown
     return shown
 
 
-def _tags(record: dg.EventLogRecord) -> dict[str, str]:
-    event = record.asset_materialization or record.asset_observation
-    return dict(event.tags or {}) if event else {}
+def _versions_of(record: dg.EventLogRecord) -> _Versions:
+    event: Any = record.asset_materialization or record.asset_observation
+    tags, made = event.tags or {}, event.metadata.get("version")
+    return _Versions(tags.get(_DATA_VERSION), tags.get("dagster/code_version"), made and made.value)
 
 
 def _raw(version: str, files: Sequence[object], **figures: int) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from wcl_pipeline.config import Config
 from wcl_pipeline.errors import InputError
-from wcl_pipeline.gps.discovery import list_files
+from wcl_pipeline.gps.discovery import list_names
 from wcl_pipeline.storage.fingerprints import stamp, stamps
 from wcl_pipeline.storage.pruned import read_pruned
 from wcl_pipeline.storage.store import Store
@@ -47,9 +47,9 @@ def _read(path: Path, _stamp: object) -> Listing:
     return Listing(days, tuple(manifest.error.dropna()))
 
 
-def gps_paths(config: Config) -> list[Path]:
+def gps_paths(config: Config) -> list[str]:
     try:
-        return list_files(config.gps)
+        return list_names(config.gps)
     except InputError:
         return []  # The step that reads them gives the message.
 

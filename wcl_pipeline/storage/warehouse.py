@@ -1,5 +1,7 @@
 """`warehouse.duckdb`: a view of each table, for people to query. No step reads it."""
 
+import shutil
+import tempfile
 from pathlib import Path
 
 import duckdb
@@ -12,14 +14,15 @@ _PARTITIONS = {"day": "DATE", "month": "VARCHAR"}
 
 def refresh_warehouse(store: Store) -> None:
     """Write the views aside and rename them into place, so that a reader's lock holds nothing up."""
-    with store.staging() as aside:
-        fresh = aside / "warehouse.duckdb"
+    # DuckDB cuts the path of its log at a question mark, which the output folder's may have.
+    with store.staging() as aside, tempfile.TemporaryDirectory(prefix="wcl-") as plain:
+        fresh = Path(plain, "warehouse.duckdb")
         with duckdb.connect(fresh, config={"autoinstall_known_extensions": False}) as connection:
             for folder in sorted((store.root / "tables").resolve().glob("*")):
                 if folder.name.isidentifier() and (rows := _rows(folder)):
                     connection.execute(f'CREATE VIEW "{folder.name}" AS {rows}')
         try:
-            fresh.replace(store.root / "warehouse.duckdb")
+            Path(shutil.copy(fresh, aside)).replace(store.root / "warehouse.duckdb")
         except PermissionError:
             return  # Windows keeps an open file in place. Its views still find every new partition.
 
