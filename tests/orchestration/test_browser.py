@@ -61,3 +61,60 @@ def stock_dagster(folder, **studies):
     (folder / "dagster.yaml").write_text("telemetry: {enabled: false}\nnux: {enabled: false}\n")
     command = [sys.executable, "-m", "dagster", "dev", "--log-level", "error"]
     return serving(command, cwd=folder, env=os.environ | {"DAGSTER_HOME": str(folder)})
+
+
+@pytest.mark.browser
+def test_two_studies_beside_another_team_in_a_stock_deployment(page, built, tmp_path):
+    north, south = built, write_small(tmp_path / "south", days=DAYS[:2])
+    south.built()
+    home = tmp_path / "dagster"
+
+    def latest_plan(**tags):
+        return next(iter(instance.get_runs(dg.RunsFilter(job_name="south_plan_month", tags=tags), limit=1)), None)
+
+    def launch(month):
+        before = latest_plan()
+        page.goto(f"{address}/locations/south/jobs/south_plan_month")
+        page.get_by_role("button", name="Materialize all").click()
+        page.get_by_role("dialog").get_by_placeholder("ex: ").fill(month)
+        page.get_by_role("dialog").get_by_placeholder("ex: ").press("Enter")
+        page.get_by_role("button", name="Launch 1 run").click()
+        return wait_for(lambda: (run := latest_plan()) and run.run_id != before.run_id and run.run_id)
+
+    with stock_dagster(home, north=north, south=south) as address, open_instance(home) as instance:
+        instance.add_dynamic_partitions("month", ["theirs"])
+        add_file(south, DAYS[3], rows_of(DAYS[3]))
+        wait_for(lambda: (run := latest_plan(**{"dagster/partition": "2025-05"})) and run.is_finished)
+        assert latest_plan().is_success
+        assert set(state_of(south).values()) == {"current"}
+        assert instance.get_dynamic_partitions("month") == ["theirs"]
+
+        page.goto(f"{address}/asset-groups")
+        shows(page, "inputs", "results", "billing")
+        page.screenshot(path=tmp_path / "lineage.png")
+        page.goto(f"{address}/assets/south/deployments?view=partitions&partition=2025-04")
+        shows(page, "supply_kwh_per_day", south.store.record("deployments", "2025-04")["version"])
+        page.screenshot(path=tmp_path / "april.png")
+        expect(page.get_by_text("Unsynced")).to_have_count(0)
+        page.goto(f"{address}/assets/south/battery_replay?view=partitions&partition=2025-04")
+        page.get_by_text("Show Markdown").first.click()
+        expect(page.get_by_alt_text("plot")).not_to_have_js_property("naturalWidth", 0, timeout=PATIENCE_MS)
+
+        days = [south.store.record("matched_traces", day) for day in DAYS[:2]]
+        backfill = launch("2025-04")
+        wait_for(lambda: instance.get_run_by_id(backfill).is_finished)
+        assert instance.get_run_by_id(backfill).is_success
+        assert [south.store.record("matched_traces", day) for day in DAYS[:2]] == days
+
+        with hold(south.store, "2025-04"):  # The run waits for its month, so there is time to cancel it.
+            cancelled = launch("2025-04")
+            wait_for(lambda: instance.get_run_by_id(cancelled).status == dg.DagsterRunStatus.STARTED)
+            page.goto(f"{address}/runs/{cancelled}")
+            page.get_by_role("button", name="Terminate").click()
+            page.get_by_role("button", name="Terminate 1 run").click()
+            wait_for(lambda: instance.get_run_by_id(cancelled).is_finished)
+        assert instance.get_run_by_id(cancelled).status == dg.DagsterRunStatus.CANCELED
+        page.goto(f"{address}/runs")
+        shows(page, "Canceled", "south_changed_files")
+        page.screenshot(path=tmp_path / "runs.png")
+    assert set(state_of(south).values()) == {"current"}

@@ -68,7 +68,7 @@ def _result(client: Any, future: Any, settings: ClusterSettings) -> Any:
 
     try:
         while not future.done():
-            with suppress(TimeoutError):
+            with suppress(TimeoutError), client.as_current():
                 wait(future, timeout=settings.timeout_s)
             if not future.done() and not client.nthreads():
                 raise SetupError(
