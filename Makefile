@@ -4,7 +4,7 @@ UV := $(BIN)/uv
 INSTALL := $(UV) pip install --quiet --compile-bytecode --python $(BIN)/python --constraint constraints.txt --editable
 SLOW := real_data or browser or sumo or slow
 
-.PHONY: demo test test-slow lint bench fuzz install install-all pins
+.PHONY: demo test test-slow lint docs bench fuzz install install-all pins
 
 demo: install
 	$(BIN)/wcl demo
@@ -20,6 +20,10 @@ lint: install-all
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
+
+# The generated pages: commands, configuration, tables and warnings.
+docs: install
+	for script in docs/*.py; do $(BIN)/python $$script || exit; done
 
 # STUDY=folder measures on that study's map and GPS in place of the sample's.
 bench: install-all

@@ -1,4 +1,4 @@
-"""Writes configuration.md from the settings' own descriptions: python docs/configuration.py"""
+"""Writes configuration.md from the settings' own descriptions."""
 
 import json
 from collections.abc import Iterator
@@ -27,12 +27,11 @@ file = "city.osm.pbf"
 Paths are relative to the file. An unknown key or an impossible value is refused by name. `--set plan.alpha=0.2` changes
 a key for one command.
 
-The defaults for power, price, consumption and the optimiser are the paper's. **Set your own before you trust a cost.**
-The paper offers 100 kW at 100 a metre; car receivers in pilots draw 19 to 25 kW, and pilot budgets work out at 1,200 to
-27,000 dollars a metre. Consumption defaults to 0.24 kWh a km in a region named `downtown`, 0.19 in `industrial` and
-0.21 in any other.
+The defaults for power, price, consumption and the optimiser are the paper's. **Set your own before you trust a cost**,
+or start from those of [`wcl init --vehicle`](economics.md). Consumption defaults to 0.24 kWh a km in a region named
+`downtown`, 0.19 in `industrial` and 0.21 in any other.
 
-`docs/configuration.py` writes this page from the code.
+`make docs` writes this page from the code.
 """
 PAGES = {
     "gps": "gps.md",
@@ -42,7 +41,7 @@ PAGES = {
     "demand": "model.md",
     "supply": "model.md",
     "plan": "planning.md",
-    "evaluation": "report.md",
+    "evaluation": "economics.md",
     "economics": "economics.md",
     "warnings": "warnings.md",
     "schedule": "operations.md",

@@ -10,7 +10,7 @@ from wcl_pipeline.steps.declaration import Step
 INTRODUCTION = """\
 # Tables
 
-`python docs/tables.py` writes this page from `data_contracts/`, where each table has a Great Expectations suite.
+`make docs` writes this page from `data_contracts/`, where each table has a Great Expectations suite.
 
 Tables are Parquet files under `OUTPUT/tables/NAME/`, in `day=2015-04-01/` or `month=2015-04/` folders where they are
 partitioned. `OUTPUT/warehouse.duckdb` has a view of each, with the day or month as a column:

@@ -23,7 +23,7 @@ In `summary.json`, `warnings` holds the sentences, worst first, and `warning_det
 A warning about a GPS file bears on the months of its rows. One about a file that has none, or cannot be read, bears on
 the month in its name, or on all if the names do not tell.
 
-`python docs/warning_codes.py` writes this page.
+`make docs` writes this page.
 """
 HEADINGS = {CHANGES_THE_ANSWER: "These change the answer", FOR_INFORMATION: "For information"}
 

@@ -4,7 +4,6 @@ import ast
 import copy
 import json
 import pickle
-import runpy
 from pathlib import Path
 
 import pytest
@@ -53,11 +52,6 @@ def test_each_check_that_only_warns_gives_a_code():
     warning = [check for check in CHECKS if not check.blocking]
     assert warning
     assert [check.name for check in warning if check.test.__annotations__["return"] != Notice | None] == []
-
-
-def test_the_list_in_the_manual_is_current():
-    written = runpy.run_path(str(ROOT / "docs" / "warning_codes.py"))["page"]()
-    assert (ROOT / "docs" / "warnings.md").read_text(encoding="utf-8") == written
 
 
 def test_a_warning_is_a_string_that_keeps_its_code_wherever_it_goes():

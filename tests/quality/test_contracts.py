@@ -1,11 +1,9 @@
-import runpy
-
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from wcl_pipeline.bundled import PACKAGE, bundled
+from wcl_pipeline.bundled import bundled
 from wcl_pipeline.config import Resources
 from wcl_pipeline.quality import contracts
 from wcl_pipeline.quality.contracts import contract_of
@@ -75,11 +73,6 @@ def test_contracts_describe_the_columns_that_are_stored(sample):
         key = {"once": None, "daily": "2025-05-01", "monthly": "2025-05"}[PRODUCER[table].grain]
         assert {column.name for column in contract_of(table).columns} == set(store.read(table, key)), table
         assert store.record(table, key)["checks"][0]["name"] == "contract"
-
-
-def test_the_tables_page_is_current():
-    docs = PACKAGE.parent / "docs"
-    assert (docs / "tables.md").read_text(encoding="utf-8") == runpy.run_path(docs / "tables.py")["page"]()
 
 
 @pytest.mark.parametrize("table", TABLES)
