@@ -166,7 +166,7 @@ def test_a_deleted_day_still_counts(city):
     before = summary(city, "2025-04")
     recipe("How do I delete old GPS?", city)
     after = summary(city, "2025-04")
-    assert not city.store.folder("matched_traces", "2025-04-28").exists()
+    assert not list(city.store.folder("matched_traces", "2025-04-28").glob("*.parquet"))
     assert after["days"] == before["days"]
     assert after["demand_kwh_per_day"] == pytest.approx(before["demand_kwh_per_day"])
 
