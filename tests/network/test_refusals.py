@@ -1,4 +1,5 @@
 import gzip
+import struct
 import zipfile
 from contextlib import suppress
 
@@ -11,7 +12,7 @@ from shapely import box
 from tests.maps import CROSS, SUMO_NET, line, lonlat, read, write_cross, write_features, write_gis
 from tests.streets import draw
 from wcl_pipeline.errors import InputError
-from wcl_pipeline.files import unpacking
+from wcl_pipeline.files import archives, unpacking
 from wcl_pipeline.network.regions import read_regions
 from wcl_pipeline.network.timings import read_signal_timings
 
@@ -131,3 +132,23 @@ def test_maps_past_the_limits_are_refused(tmp_path, monkeypatch):
     (tmp_path / "map.gz").write_bytes(gzip.compress(bytes(2 * 10**6)))
     with pytest.raises(InputError, match=r"more than 0\.001 GB"):
         read(tmp_path / "map.gz")
+
+
+@pytest.mark.parametrize("name", ["map.osm.gz", "map.zip"])
+def test_a_map_that_unpacks_too_far_is_refused_long_before_it_fills_the_disk(tmp_path, name):
+    content = b'<osm version="0.6">' + b" " * 100 * 10**6
+    (tmp_path / "map.osm.gz").write_bytes(gzip.compress(content, 6))
+    with zipfile.ZipFile(tmp_path / "map.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("map.osm", content)
+    with pytest.raises(InputError, match=f"{name}: it unpacks to over 250 times its size"):
+        read(tmp_path / name)
+
+
+def test_an_archive_is_refused_by_the_count_at_its_end_before_it_is_listed(tmp_path):
+    end = struct.pack("<4sQ2H2L4Q", b"PK\x06\x06", 44, 45, 45, 0, 0, 5_000_000, 5_000_000, 0, 0)
+    end += struct.pack("<4sLQL", b"PK\x06\x07", 0, 0, 1) + b"PK\x05\x06" + bytes(18)
+    (tmp_path / "many.zip").write_bytes(b"PK\x03\x04" + end)
+    with pytest.raises(InputError, match="over 1,000 files"):
+        read(tmp_path / "many.zip")
+    with pytest.raises(InputError, match="limit of 200,000 files"):
+        next(archives.sources(tmp_path / "many.zip"))

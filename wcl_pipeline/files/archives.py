@@ -4,23 +4,25 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePath, PurePosixPath
-from typing import Any
+from typing import IO, Any
 
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.files import limits
 
 Opener = Callable[[], AbstractContextManager[Any]]
 HEAD_BYTES = 4096
-_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
+PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
 _UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", "~")
 _OF_SYSTEMS = ("thumbs.db", "desktop.ini", "_success")
 _PROBE_BYTES = 2**22
+_ZIP_END_BYTES = 2**16 + 98  # its last three records and the longest comment
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
@@ -45,7 +47,7 @@ class Source:
             while chunk := stream.read(size):
                 total += len(chunk)
                 if self.packed and total > self.most_bytes:
-                    raise _too_packed()
+                    raise too_packed()
                 yield chunk
 
     def whole(self, cure: str) -> bytes:
@@ -63,8 +65,19 @@ def in_memory(path: Path, content: bytes) -> Source:
 
 def sources(path: Path) -> Iterator[Source]:
     """A source can be opened until the next is asked for."""
-    most_bytes = limits.UNPACKED_FREE_BYTES + limits.UNPACKED_RATIO * path.stat().st_size
-    return _unpack(path, "", partial(path.open, "rb"), most_bytes, 0)
+    return _unpack(path, "", partial(path.open, "rb"), allowance(path), 0)
+
+
+def allowance(path: Path) -> int:
+    """The bytes that a file may unpack to."""
+    return limits.UNPACKED_FREE_BYTES + limits.UNPACKED_RATIO * path.stat().st_size
+
+
+def stated_members(file: IO[bytes]) -> int:
+    """The count at the end of a zip file of over 65,535 members, or else 0. To list so many takes seconds."""
+    file.seek(max(0, file.seek(0, io.SEEK_END) - _ZIP_END_BYTES))
+    found = re.search(rb"(?s)PK\x06\x06.{28}(.{8}).{16}PK\x06\x07.{16}PK\x05\x06", file.read())
+    return int.from_bytes(found[1], "little") if found else 0
 
 
 def is_litter(path: PurePath) -> bool:
@@ -82,9 +95,9 @@ def _unpack(path: Path, member: str, opener: Opener, most_bytes: int, depth: int
         raise InputError(f"it is packed more than {limits.ARCHIVE_DEPTH} times over, which is the limit. Unpack it.")
     with opener() as stream:
         source = Source(path, member, opener, stream.read(HEAD_BYTES), most_bytes, depth > 0)
-    packer = next((packer for magic, packer in _PACKERS.items() if source.head.startswith(magic)), None)
+    packer = next((packer for magic, packer in PACKERS.items() if source.head.startswith(magic)), None)
     if packer:
-        yield from _unpack(path, member, partial(_through, packer, opener), most_bytes, depth + 1)
+        yield from _unpack(path, member, partial(unpacking_stream, packer, opener), most_bytes, depth + 1)
     elif source.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         yield from _members(source, depth)
     elif source.head[257:262] == b"ustar" or source.head.startswith((b"Rar!", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")):
@@ -94,7 +107,7 @@ def _unpack(path: Path, member: str, opener: Opener, most_bytes: int, depth: int
 
 
 @contextmanager
-def _through(packer: Any, opener: Opener) -> Iterator[Any]:
+def unpacking_stream(packer: Any, opener: Opener) -> Iterator[Any]:
     with opener() as packed, packer(packed) as stream:
         yield _Unpacking(packed, stream, partial(_refuse_if_too_packed, packer, opener))
 
@@ -112,7 +125,7 @@ class _Unpacking:
         chunk = self.stream.read(size)
         self.excess = max(0, self.excess + len(chunk) - limits.UNPACKED_RATIO * (self.packed.tell() - before))
         if self.excess > limits.UNPACKED_FREE_BYTES:
-            raise _too_packed()
+            raise too_packed()
         if self.look_ahead and self.excess > _PROBE_BYTES // 4:
             self.look_ahead()
             self.look_ahead = None
@@ -128,13 +141,14 @@ def _refuse_if_too_packed(packer: Any, opener: Opener) -> None:
 
 def _members(source: Source, depth: int) -> Iterator[Source]:
     inner = io.BytesIO(source.whole("Unpack the outer archive.")) if source.packed else source.path
+    with nullcontext(inner) if isinstance(inner, io.BytesIO) else inner.open("rb") as file:
+        _limit_members(stated_members(file))
     with _unzipped(zipfile.ZipFile, inner) as archive:
         entries = [entry for entry in archive.infolist() if not entry.is_dir()]
         unpacked = sum(entry.file_size for entry in entries)
-        if len(entries) > limits.ARCHIVE_MEMBERS:
-            raise InputError(f"it holds more than the limit of {limits.ARCHIVE_MEMBERS:,} files. Split it.")
+        _limit_members(len(entries))
         if unpacked > source.most_bytes:
-            raise _too_packed()
+            raise too_packed()
         if any(entry.flag_bits & 1 for entry in entries):
             raise InputError("it is protected by a password. Unpack it first.")
         if _WORKBOOK_PARTS & set(archive.namelist()):
@@ -148,6 +162,11 @@ def _members(source: Source, depth: int) -> Iterator[Source]:
                 # Members that are packed again share the archive's allowance.
                 share = source.most_bytes * entry.file_size // max(unpacked, 1)
                 yield from _unpack(source.path, member, partial(_unzipped, archive.open, entry), share, depth + 1)
+
+
+def _limit_members(count: int) -> None:
+    if count > limits.ARCHIVE_MEMBERS:
+        raise InputError(f"it holds more than the limit of {limits.ARCHIVE_MEMBERS:,} files. Split it.")
 
 
 def _unzipped(opener: Callable[[Any], Any], packed: Any) -> Any:
@@ -170,7 +189,7 @@ def _member_name(entry: zipfile.ZipInfo) -> str:
     return entry.filename
 
 
-def _too_packed() -> InputError:
+def too_packed() -> InputError:
     return InputError(
         f"it unpacks to over {limits.UNPACKED_RATIO} times its size, which is the limit. If it is sound, unpack it."
     )

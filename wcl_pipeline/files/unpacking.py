@@ -1,19 +1,18 @@
 """Opening map files whatever their wrapping, and telling their formats apart by content."""
 
-import bz2
-import gzip
 import lzma
 import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from io import BufferedIOBase
+from functools import partial
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import IO
 
 from wcl_pipeline.errors import InputError
+from wcl_pipeline.files import archives
 
 MAX_UNPACKED_BYTES = 4 * 10**9
 MAX_ARCHIVE_FILES = 1000
@@ -32,7 +31,6 @@ _JSON_MARKS = {
     "esrijson": r'"geometryType"\s*:\s*"esri',
     "topojson": r'"type"\s*:\s*"Topology"',
 }
-_WRAPPINGS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 
 
 def first_bytes(path: Path, count: int = 65536) -> bytes:
@@ -68,10 +66,10 @@ def format_of_head(head: bytes) -> str | None:
 def unpacked(path: Path) -> Iterator[list[Path]]:
     """The file itself, or what it holds if it is compressed. Unpacking to the end proves that it is whole."""
     head = first_bytes(path, 8)
-    opener = next((opener for magic, opener in _WRAPPINGS.items() if head.startswith(magic)), None)
+    opener = next((opener for magic, opener in archives.PACKERS.items() if head.startswith(magic)), None)
     if opener is None and not head.startswith(b"PK\x03\x04"):
         if path.stat().st_size > MAX_UNPACKED_BYTES:
-            raise _too_big(path)
+            raise InputError(f"{path}: {_too_big()}")
         yield [path]
         return
     with TemporaryDirectory(prefix="wcl-map-") as name:
@@ -80,23 +78,33 @@ def unpacked(path: Path) -> Iterator[list[Path]]:
             if opener is None:
                 _unzip(path, folder)
             else:
-                with opener(path, "rb") as packed:  # type: ignore[operator]
-                    _copy(packed, folder / path.stem, MAX_UNPACKED_BYTES, path)
+                with archives.unpacking_stream(opener, partial(path.open, "rb")) as packed:
+                    _copy(packed, folder / path.stem)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
         except _DAMAGED as error:
             raise InputError(f"{path}: it cannot be unpacked ({error}). Fetch or save it again.") from None
         yield sorted(file for file in folder.rglob("*") if file.is_file())
 
 
-def _too_big(path: Path) -> InputError:
-    return InputError(f"{path}: it holds more than {MAX_UNPACKED_BYTES / 1e9:g} GB. Cut the map down to the city.")
+def _too_big() -> InputError:
+    return InputError(f"it holds more than {MAX_UNPACKED_BYTES / 1e9:g} GB. Cut the map down to the city.")
+
+
+def _limit_files(count: int) -> None:
+    if count > MAX_ARCHIVE_FILES:
+        raise InputError(f"it holds over {MAX_ARCHIVE_FILES:,} files. Unpack it and name the map itself.")
 
 
 def _unzip(path: Path, folder: Path) -> None:
-    room = MAX_UNPACKED_BYTES
+    with path.open("rb") as file:
+        _limit_files(archives.stated_members(file))
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if not member.is_dir()]
-        if len(members) > MAX_ARCHIVE_FILES:
-            raise InputError(f"{path}: it holds over {MAX_ARCHIVE_FILES:,} files. Unpack it and name the map itself.")
+        _limit_files(len(members))
+        # No member is read past the size that it states.
+        if (size := sum(member.file_size for member in members)) > min(MAX_UNPACKED_BYTES, archives.allowance(path)):
+            raise _too_big() if size > MAX_UNPACKED_BYTES else archives.too_packed()
         subfolders: dict[PurePosixPath, int] = {}
         for member in members:
             name = PurePosixPath(member.filename.replace("\\", "/"))
@@ -106,13 +114,12 @@ def _unzip(path: Path, folder: Path) -> None:
             target = folder / str(subfolders.setdefault(name.parent, len(subfolders))) / name.name
             target.parent.mkdir(exist_ok=True)
             with archive.open(member) as packed:
-                room -= _copy(packed, target, room, path)
+                _copy(packed, target)
 
 
-def _copy(packed: IO[bytes] | BufferedIOBase, target: Path, room: int, source: Path) -> int:
+def _copy(packed: IO[bytes], target: Path) -> None:
     with target.open("wb") as file:
         while block := packed.read(1 << 20):
-            if file.tell() + len(block) > room:
-                raise _too_big(source)
+            if file.tell() + len(block) > MAX_UNPACKED_BYTES:
+                raise _too_big()
             file.write(block)
-        return file.tell()
