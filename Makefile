@@ -28,7 +28,7 @@ docs: install
 # STUDY=folder measures on that study's map and GPS in place of the sample's.
 bench: install-all
 	$(BIN)/python -m benchmarks.matching $(if $(STUDY),--study "$(STUDY)")
-	$(BIN)/python -m benchmarks.day $(if $(STUDY),--study "$(STUDY)")
+	$(BIN)/python -m benchmarks.day --cluster $(if $(STUDY),--study "$(STUDY)")
 	$(BIN)/python -m benchmarks.parsing $(if $(STUDY),--study "$(STUDY)")
 	$(BIN)/python -m benchmarks.big_map
 	$(BIN)/python -m benchmarks.planning

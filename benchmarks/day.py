@@ -1,9 +1,10 @@
 """One big day from CSV to checked daily tables, against DuckDB reading that CSV and writing it as sorted Parquet.
 
-    python -m benchmarks.day [--study FOLDER] [--millions 11 112]
+    python -m benchmarks.day [--study FOLDER] [--millions 11 112] [--cluster]
 
 Each side is a new process, timed whole in CPU time. The pipeline's side is `wcl run`, with Dagster, the contracts
 and the reading of the map. The monthly steps are then timed on the same day. Give it 120 MB of disk a million points.
+With --cluster, the day is also run on two Dask workers on this machine, for the share of CPU time that stays with wcl.
 """
 
 import json
@@ -12,8 +13,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import nullcontext
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -22,6 +24,8 @@ from wcl_pipeline.config import Config
 from wcl_pipeline.steps.catalog import steps_of
 from wcl_pipeline.storage.store import Store
 
+RUN = ("-m", "wcl_pipeline.cli", "run", "wcl.toml")
+DAILY = (*RUN, "--until", steps_of("daily")[-1].name)
 SORT = """
 import duckdb, sys
 duckdb.connect().read_csv(sys.argv[1]).order("vehicle_id, time").write_parquet(sys.argv[2])
@@ -61,11 +65,10 @@ def measure(config: Config, points: pd.DataFrame, rows: int, folder: Path) -> di
     write_config(config, rows, folder / "wcl.toml")
     bare = run(folder, "-c", SORT, "day.csv", "sorted.parquet")
     (folder / "sorted.parquet").unlink()
-    command = ("-m", "wcl_pipeline.cli", "run", "wcl.toml")
-    daily = run(folder, *command, "--until", steps_of("daily")[-1].name)
+    daily = run(folder, *DAILY)
     store = Store(folder / "wcl_output")
     disk_mb = sum(path.stat().st_size for path in store.root.rglob("*") if path.is_file()) / 1e6
-    monthly = run(folder, *command)
+    monthly = run(folder, *RUN)
     steps = [(step.name, key) for grain, key in (("once", None), ("daily", DAY)) for step in steps_of(grain)]
     return {
         "points": rows,
@@ -76,25 +79,47 @@ def measure(config: Config, points: pd.DataFrame, rows: int, folder: Path) -> di
         "peak_gb": round(daily.peak_gb, 2),
         "monthly_s": round(monthly.cpu_s, 1),
         "monthly_times_duckdb": round(monthly.cpu_s / bare.cpu_s, 2),
+        "monthly_peak_gb": round(monthly.peak_gb, 2),
         "disk_mb_a_million": round(disk_mb / rows * 1e6, 1),
         "step_clock_s": {name: round((store.record(name, key) or {})["seconds"], 1) for name, key in steps},
+    }
+
+
+def two_workers() -> Any:
+    from distributed import Client
+
+    return Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, memory_limit=0)
+
+
+def on_cluster(client: Any, folder: Path) -> dict[str, object]:
+    """The scheduler is in this process, and is not counted."""
+    before_s = sum(client.run(time.process_time).values())
+    own = run(folder, *DAILY, "--output", "clustered", "--set", f"cluster.address={client.scheduler.address}")
+    workers_s = sum(client.run(time.process_time).values()) - before_s
+    return {
+        "wcl_s": round(own.cpu_s, 1),
+        "workers_s": round(workers_s, 1),
+        "share_with_wcl": round(own.cpu_s / (own.cpu_s + workers_s), 3),
     }
 
 
 def main() -> None:
     parser = options_parser(__doc__)
     parser.add_argument("--millions", type=float, nargs="+", default=[11], help="the points in the day")
+    parser.add_argument("--cluster", action="store_true", help="also run each day on Dask")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="wcl-bench-") as scratch:
         config, _, points = read_study(options.study, Path(scratch))
     first_s = None
-    # The first, small day is not reported: it leaves numba's compiled code on disk, as any earlier run does.
-    for number, rows in enumerate([min(len(points), 10**6), *(round(m * 1e6) for m in options.millions)]):
-        with tempfile.TemporaryDirectory(prefix="wcl-bench-") as scratch:
-            figures = measure(config, points, rows, Path(scratch))
-        if number:
-            first_s = first_s or figures["daily_s"]
-            print(json.dumps(figures | {"times_the_first": round(figures["daily_s"] / first_s, 2)}), flush=True)
+    with two_workers() if options.cluster else nullcontext() as client:
+        # The first, small day is not reported: it leaves numba's compiled code on disk, as any earlier run does.
+        for number, rows in enumerate([min(len(points), 10**5), *(round(m * 1e6) for m in options.millions)]):
+            with tempfile.TemporaryDirectory(prefix="wcl-bench-") as scratch:
+                figures = measure(config, points, rows, Path(scratch))
+                figures |= on_cluster(client, Path(scratch)) if client else {}
+            if number:
+                first_s = first_s or figures["daily_s"]
+                print(json.dumps(figures | {"times_the_first": round(figures["daily_s"] / first_s, 2)}), flush=True)
 
 
 if __name__ == "__main__":

@@ -36,15 +36,18 @@ def tiny_files(config: Config, points: pd.DataFrame, files: int, rows: int, fold
     figures: dict[str, object] = {"files": files, "rows": files * rows}
     run(folder, "-m", "wcl_pipeline.cli", "run", "wcl.toml", "--until", "matched_traces")  # It leaves compiled code.
     for name in ("inspect", "run"):
-        cpu_s = []
+        costs = []
         for source in ("day.csv", "tiny"):
             daily = ("--set", f"gps.files={source}", "--output", f"{source}.out", "--until", steps_of("daily")[-1].name)
             arguments = (source,) if name == "inspect" else ("wcl.toml", *daily)
-            cpu_s.append(run(folder, "-m", "wcl_pipeline.cli", name, *arguments).cpu_s)
+            costs.append(run(folder, "-m", "wcl_pipeline.cli", name, *arguments))
+        one, tiny = costs
         figures[name] = {
-            "one_s": round(cpu_s[0], 1),
-            "tiny_s": round(cpu_s[1], 1),
-            "ratio": round(cpu_s[1] / cpu_s[0], 2),
+            "one_s": round(one.cpu_s, 1),
+            "tiny_s": round(tiny.cpu_s, 1),
+            "ratio": round(tiny.cpu_s / one.cpu_s, 2),
+            "by_the_clock": round(tiny.clock_s / one.clock_s, 2),
+            "progress_lines": (folder / "log.txt").read_text().count("GPS files:"),
         }
     return figures
 
