@@ -1,5 +1,5 @@
 -- Each spell that a sampled vehicle spent on a site of a layout. It is taken to use each of the road's lanes equally.
--- A stop seen just past the line was at the head of the queue. `served_share` is what a limit on power lets through.
+-- A stop seen just past the line is counted. `served_share` then takes off what is really past it, and any power limit.
 -- Standing counts as it does in the curves: less the share that is at the kerb, and with any gridlock.
 WITH spells AS (
     SELECT

@@ -66,7 +66,7 @@ def stock_dagster(folder, **studies):
 @pytest.mark.browser
 def test_two_studies_beside_another_team_in_a_stock_deployment(page, built, tmp_path):
     north, south = built, write_small(tmp_path / "south", days=DAYS[:2])
-    south.built()
+    south.update()
     home = tmp_path / "dagster"
 
     def latest_plan(**tags):

@@ -79,21 +79,25 @@ def test_contracts_describe_the_columns_that_are_stored(sample):
 def test_every_rule_fails_on_a_row_that_breaks_it(table, tmp_path):
     contract = contract_of(table)
     rules = [rule for rule in contract.rules if rule.kind not in (contracts.EXISTS, contracts.ROW_COUNT)]
-    rows = [{column.name: sound_value(column, row) for column in contract.columns} for row in range(len(rules) + 31)]
+    capped = [rule for rule in contract.rules if rule.kind == contracts.ROW_COUNT and "max_value" in rule.arguments]
+    count = max([len(rules) + 31, *(rule.arguments["max_value"] + 1 for rule in capped)])
+    rows = [{column.name: sound_value(column, row) for column in contract.columns} for row in range(count)]
     for row, rule in enumerate(rules, start=1):
         breach(rule, rows, row)
     broken = frame(contract, rows)
-    expected = {str(rule) for rule in rules}
-    expected |= {
-        str(rule) for rule in contract.rules if rule.kind == contracts.ROW_COUNT and "max_value" in rule.arguments
-    }
+    expected = {str(rule) for rule in [*rules, *capped]}
 
     assert set(by_library(contract, broken)) == expected
     assert set(by_sql(contract, written(broken, tmp_path / "part.parquet"))) == expected
 
 
 @pytest.mark.parametrize(
-    "table", [t for t in TABLES if any(r.kind == contracts.ROW_COUNT for r in contract_of(t).rules)]
+    "table",
+    [
+        t
+        for t in TABLES
+        if any(r.kind == contracts.ROW_COUNT and r.arguments["min_value"] for r in contract_of(t).rules)
+    ],
 )
 def test_a_table_that_needs_rows_fails_without_them(table, tmp_path):
     files = written(frame(contract_of(table), []), tmp_path / "part.parquet")

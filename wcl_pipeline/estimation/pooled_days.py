@@ -140,6 +140,15 @@ class PooledDays:
         seconds = observed_seconds(self._dwell, lines, lengths_m)
         return self._capped(_long(lengths_m, observed_kwh=self._lane_kwh(seconds, lanes)))
 
+    def on_lane_shares(self, sites: pd.DataFrame, stop_lines: pd.DataFrame) -> np.ndarray:
+        """For each site, the seconds that the curves count over those that the fixes show as they lie."""
+        lines = sites[["approach_id", "line_m"]].merge(stop_lines.drop(columns="line_m"), "left", "approach_id")
+        lengths_m = sites.set_index("approach_id")[["length_m"]]
+        counted_s, shown_s = (
+            observed_seconds(self._dwell, each, lengths_m)[:, 0] for each in (lines, lines.assign(blur_m=0.0))
+        )
+        return np.divide(counted_s, shown_s, out=np.ones(len(sites)), where=shown_s > 0)
+
     def coefficients(self, lines: pd.DataFrame, queues: pd.DataFrame, curves: pd.DataFrame) -> pd.DataFrame:
         source = self.config.supply.source
         sites = self.approaches[["approach_id", "intersection_id", "region", "lanes"]].merge(queues, on="approach_id")

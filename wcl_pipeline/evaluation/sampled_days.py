@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from wcl_pipeline.config import Config
+from wcl_pipeline.estimation.pooled_days import PooledDays
 from wcl_pipeline.estimation.scale import BIN_M, STOP_PAST_M
 from wcl_pipeline.evaluation import gains, replay
 from wcl_pipeline.evaluation.loads import offered_kwh
@@ -30,11 +31,17 @@ class Replayed:
         return int(self.hours.vehicle_days.to_numpy().max(initial=0))
 
 
-def lanes_of(layouts: Mapping[str, pd.DataFrame], flows: pd.DataFrame, config: Config) -> pd.DataFrame:
-    """The sites of all layouts, each with the share of its energy that a limit on power lets through."""
-    sites = pd.concat([sites.assign(layout=name) for name, sites in layouts.items()], ignore_index=True)
-    served_share = sites.measured_kwh_per_day / offered_kwh(sites, sites.measured_kwh_per_day, flows, config)
-    return sites[["layout", *_LANE_COLUMNS]].assign(served_share=served_share.fillna(1))
+def lanes_of(layouts: Mapping[str, pd.DataFrame], month: PooledDays, stop_lines: pd.DataFrame) -> pd.DataFrame:
+    """The sites of all layouts, with the share of the time seen at each that is on the lane and gets full power."""
+    sites = pd.concat(
+        [
+            sites.assign(layout=name, on_lane_share=month.on_lane_shares(sites, stop_lines) if len(sites) else 1.0)
+            for name, sites in layouts.items()
+        ],
+        ignore_index=True,
+    )
+    powered = sites.measured_kwh_per_day / offered_kwh(sites, sites.measured_kwh_per_day, month.flows, month.config)
+    return sites[["layout", *_LANE_COLUMNS]].assign(served_share=sites.on_lane_share * powered.fillna(1))
 
 
 def replay_days(

@@ -21,7 +21,7 @@ from wcl_pipeline.storage.queries import query
 
 def plan_evaluation(work: Work) -> None:
     estimates = stored_estimates(work.store, str(work.key))
-    flows = PooledDays(work.store, work.config, work.days()).flows
+    month = PooledDays(work.store, work.config, work.days(), estimates.kerbside)
     plan = work.store.read("deployments", work.key)
     maxflow = maxflow_from(estimates, work.store, work.config, float(plan.cost.sum()))
     layouts = {
@@ -29,8 +29,8 @@ def plan_evaluation(work: Work) -> None:
         for name, sites in {PLAN: plan, MAXFLOW: maxflow, NO_LANES: plan.iloc[:0]}.items()
     }
     work.write("maxflow_sites", layouts[MAXFLOW], sites=len(maxflow), cost=float(maxflow.cost.sum()))
-    replayed = _replay(work, layouts, flows)
-    low_kwh, high_kwh = _evaluate_sites(work, layouts[PLAN], estimates, flows, replayed)
+    replayed = _replay(work, layouts, lanes_of(layouts, month, estimates.stop_lines))
+    low_kwh, high_kwh = _evaluate_sites(work, layouts[PLAN], estimates, month.flows, replayed)
 
     rows = totals(layouts).join(replay.whole_day(replayed.hours)).assign(vehicle_days=replayed.vehicle_days)
     held_out_ratio = (work.store.record("held_out_sites", work.key) or {})["figures"].get("ratio")
@@ -41,9 +41,8 @@ def plan_evaluation(work: Work) -> None:
     _attach(work, "plan_evaluation", {"Energy against cost": plots.energy_by_cost(layouts, demand_kwh)})
 
 
-def _replay(work: Work, layouts: dict[str, pd.DataFrame], flows: pd.DataFrame) -> Replayed:
+def _replay(work: Work, layouts: dict[str, pd.DataFrame], lanes: pd.DataFrame) -> Replayed:
     days = sorted(set.intersection(*(set(work.days_with(table)) for table in SAMPLED_TABLES)))
-    lanes = lanes_of(layouts, flows, work.config)
     replayed = replay_days(work.store, work.config, str(work.key), days, lanes, list(layouts))
     work.write("battery_replay", replayed.hours, vehicle_days=replayed.vehicle_days, days=len(days))
     driving = replayed.vehicle_days / len(days) / replayed.sampled_share if replayed.vehicle_days else None
