@@ -99,7 +99,7 @@ def split_into_shards(segments: np.ndarray, day: int) -> list[np.ndarray]:
 def clean(segments: np.ndarray, folders: Mapping[int, Path], part_shared_ids: bool = True) -> Shard:
     segments = segments[np.lexsort((segments["start"], segments["file"]))]
     records, ids = _gather(segments, folders)
-    segment = np.repeat(np.arange(len(segments), dtype=np.int32), segments["count"])
+    records, segment = _by_vehicle(records, np.ascontiguousarray(segments["count"]), len(ids))
     ms = (segments["day"].astype(np.int64) * DAY_MS)[segment] + records["ms"]
     reason = segments["reason"][segment]
     rows, keys = _in_order(records, ms, np.flatnonzero(reason == Reason.NONE))
@@ -144,7 +144,9 @@ def _in_order(records: np.ndarray, ms: np.ndarray, rows: np.ndarray) -> tuple[np
     """The rows by vehicle and time, and a key that is equal where both are."""
     times = ms[rows]
     keys = records["vehicle"][rows].astype(np.int64) << 40 | (times - (times.min() if len(times) else 0))
-    order = np.argsort(keys)
+    if (keys[1:] >= keys[:-1]).all():
+        return rows, keys
+    order = np.argsort(keys, kind="stable")  # This kind is quick on runs that are in order already.
     return rows[order], keys[order]
 
 
@@ -208,6 +210,23 @@ def _by_piece(segments: np.ndarray, folders: Mapping[int, Path]) -> Iterator[tup
     firsts = np.flatnonzero(np.diff(moves, prepend=-1) | np.diff(pieces, prepend=-1)).tolist()
     for first, end in pairwise([*firsts, len(segments)]):
         yield folders[int(segments["file"][first])], int(pieces[first]), segments[first:end]
+
+
+@numba.njit(cache=True, nogil=True)
+def _by_vehicle(records: np.ndarray, counts: np.ndarray, vehicles: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each vehicle's records side by side, so that later passes do not leap about in memory, and their segments."""
+    places = np.zeros(vehicles + 1, np.int64)
+    for row in range(len(records)):
+        places[records[row].vehicle + 1] += 1
+    places = np.cumsum(places)
+    grouped, segments, end = np.empty_like(records), np.empty(len(records), np.int32), 0
+    for segment, count in enumerate(counts):
+        for row in range(end, end + count):
+            vehicle = records[row].vehicle
+            grouped[places[vehicle]], segments[places[vehicle]] = records[row], segment
+            places[vehicle] += 1
+        end += count
+    return grouped, segments
 
 
 @numba.njit(cache=True, nogil=True)

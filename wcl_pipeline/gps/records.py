@@ -4,17 +4,16 @@ import hashlib
 import threading
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import count
 
 import numba
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from wcl_pipeline.gps import clocks
 from wcl_pipeline.gps.columns.dates import DAY_MS
 from wcl_pipeline.gps.fixes import Fixes, Reason
 from wcl_pipeline.gps.motion import METRES_A_DEGREE
+from wcl_pipeline.gps.numbering import Numbering
 
 BUCKETS = 256
 UNITS_A_DEGREE = 1e7
@@ -43,29 +42,21 @@ class Packed:
 
 
 class Vehicles:
-    """The ids that the records of one file refer to by number.
-
-    In a large fleet's file nearly every row of a block has another id, so known ones are looked up without Python.
-    """
+    """The ids that the records of one file refer to by number."""
 
     def __init__(self) -> None:
-        self.ids, self.hashes = pa.array([], pa.string()), np.empty(0, np.uint64)
-        self._numbers: dict[str, int] = {}
-        self._lock = threading.Lock()
+        self.hashes = np.empty(0, np.uint64)
+        self._numbering, self._lock = Numbering(), threading.Lock()
+
+    @property
+    def ids(self) -> pa.Array:
+        return self._numbering.texts
 
     def number(self, ids: pa.Array) -> np.ndarray:
-        known = self.ids
-        numbers = np.full(len(ids), -1, np.int32)
-        if 10 * len(ids) > len(known) > 0:  # Arrow goes through all that are known.
-            numbers[:] = pc.index_in(ids, known).fill_null(-1).to_numpy()
-        others = np.flatnonzero(numbers < 0)
-        names = ids.take(others).to_pylist()
         with self._lock:
-            if new := [name for name in dict.fromkeys(names) if name not in self._numbers]:
-                self._numbers.update(zip(new, count(len(self._numbers))))
+            numbers = self._numbering.number(ids)
+            if new := self.ids[len(self.hashes) :].to_pylist():
                 self.hashes = np.append(self.hashes, np.array(list(map(_hash, new)), np.uint64))
-                self.ids = pa.concat_arrays([self.ids, pa.array(new, pa.string())])
-            numbers[others] = [self._numbers[name] for name in names]
         return numbers
 
 

@@ -4,6 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from wcl_pipeline.gps.numbering import Numbering
+
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _NO_ID = pa.array(["", "null", "NULL", "None", "nan", "NaN", "N/A", "#N/A", "n/a", "\\N"])
 
@@ -77,7 +79,11 @@ def distinct(column: pa.Array) -> tuple[np.ndarray, pa.Array]:
 
 def ids(column: pa.Array) -> tuple[np.ndarray, pa.Array]:
     """Codes and their texts. A missing id is the empty text, and 12.0 is 12, as a column with gaps spells it."""
-    codes, values = distinct(column)
+    if is_text(column):
+        numbering = Numbering()
+        codes, values = numbering.number(column.fill_null("")), numbering.texts
+    else:
+        codes, values = distinct(column)
     if pa.types.is_floating(values.type):
         whole = strict_cast(pc.if_else(pc.is_nan(values), None, values), pa.int64())
         values = values if whole is None else whole
