@@ -91,13 +91,17 @@ def test_status_before_any_run_writes_nothing(tmp_path, capsys):
 
 
 @pytest.mark.slow
-def test_the_demo_plans_two_months_and_dagster_has_every_table(tmp_path):
+def test_the_demo_plans_three_months_and_dagster_has_every_table(tmp_path):
     run = wcl("demo", cwd=tmp_path)
     assert run.returncode == 0, run.stderr
     assert "Warning" not in run.stderr
     assert "dagster" not in run.stderr
     store = Store(tmp_path / "wcl_demo")
-    assert store.keys("report") == ["2025-04", "2025-05"]
+    assert store.keys("report") == ["2025-04", "2025-05", "2025-06"]
+    summary = json.loads((store.root / "results" / "2025-06" / "summary.json").read_text())
+    assert (summary["simulated"], summary["method"], summary["economics"]["verdict"]) == (True, "standing", "worth_it")
+    assert [scored["kept_promise"] for scored in summary["track_record"]] == pytest.approx([1, 1, 1], abs=0.05)
+    assert len(summary["warnings"]) <= 2
 
     with open_instance(home_of(store)) as instance:
         for table in PRODUCER:

@@ -1,4 +1,5 @@
 import gzip
+import lzma
 from dataclasses import replace
 
 import pandas as pd
@@ -7,6 +8,7 @@ from pytest import approx
 
 from tests.studies import TOWN, Study, wcl
 from wcl_pipeline.errors import WclError
+from wcl_pipeline.orchestration.source import SAMPLE
 from wcl_pipeline.simulation.charging import describe, measure_plans
 from wcl_pipeline.simulation.paper import paper
 from wcl_pipeline.simulation.scenario import HOUR_S
@@ -19,18 +21,20 @@ _CITY = paper(0.1)
 MORNING = replace(_CITY, fleet=replace(_CITY.fleet, enter_s=(6 * HOUR_S, 22_200), leave_s=(27_600, 8 * HOUR_S)))
 
 
-def test_the_sample_comes_again_from_its_seed(tmp_path):
+@pytest.mark.parametrize("folder", [TOWN, SAMPLE.parent], ids=["town", "demo"])
+def test_a_shipped_study_comes_again_from_its_seed(folder, tmp_path):
     """Each day has its own random numbers, so one day stands for all."""
-    shipped = read_record(TOWN)
+    shipped = read_record(folder)
     town = shipped.recipe.build()
     day = town.days[4]
     made = write_study(replace(town, days=(day,)), shipped.recipe, tmp_path, print)
     assert made.sumo_version == shipped.sumo_version, "make the sample again with this release of SUMO"
     assert made.days[day] == shipped.days[day]
-    for name in (NETWORK_FILE, f"gps/{day}.csv.gz"):
-        assert gzip.decompress((tmp_path / name).read_bytes()) == gzip.decompress((TOWN / name).read_bytes()), name
+    for name in (NETWORK_FILE, f"gps/{day}.csv.{town.packing}"):
+        unpack = lzma.decompress if name.endswith("xz") else gzip.decompress
+        assert unpack((tmp_path / name).read_bytes()) == unpack((folder / name).read_bytes()), name
     for name in ("regions.geojson", "wcl.toml"):
-        assert (tmp_path / name).read_text() == (TOWN / name).read_text()
+        assert (tmp_path / name).read_text() == (folder / name).read_text()
 
 
 def test_a_folder_with_files_in_it_is_left_alone(tmp_path):

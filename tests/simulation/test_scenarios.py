@@ -5,6 +5,7 @@ import shapely
 from pytest import approx
 
 from tests.studies import TOWN, wcl
+from wcl_pipeline.orchestration.source import SAMPLE
 from wcl_pipeline.simulation.paper import paper
 from wcl_pipeline.simulation.study import read_record
 from wcl_pipeline.simulation.town import town
@@ -38,11 +39,14 @@ def test_three_regions_share_out_the_junctions(scenario):
     assert all((first & second).area < 1 for first, second in combinations(scenario.regions.values(), 2))
 
 
-def test_the_sample_is_small_and_spans_two_months():
-    assert sum(path.stat().st_size for path in TOWN.rglob("*") if path.is_file()) <= 5_000_000
-    days = read_record(TOWN).days
-    assert {path.name for path in (TOWN / "gps").iterdir()} == {f"{day}.csv.gz" for day in days}
-    assert len({day.month for day in days}) == 2
+@pytest.mark.parametrize(("folder", "months"), [(TOWN, 2), (SAMPLE.parent, 3)], ids=["town", "demo"])
+def test_a_shipped_study_is_small_and_is_its_scenario(folder, months):
+    assert sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) <= 5_000_000
+    record = read_record(folder)
+    scenario = record.recipe.build()
+    assert {path.name for path in (folder / "gps").iterdir()} == {f"{d}.csv.{scenario.packing}" for d in scenario.days}
+    assert (folder / "wcl.toml").read_text().endswith(scenario.settings)
+    assert len({day.month for day in record.days}) == months
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ def _progress(message: str) -> None:
 
 
 def simulate(
-    scenario: Annotated[str | None, typer.Option(help="town (the default) or paper.", metavar="NAME")] = None,
+    scenario: Annotated[str | None, typer.Option(help="town (the default), demo or paper.", metavar="NAME")] = None,
     scale: Annotated[float | None, typer.Option(help="Width of the paper's city, 0.1 to 1 (the default).")] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="The same seed gives the same study. Default: 0.")] = None,
     output: Annotated[Path, typer.Option(help="The study folder.")] = Path("wcl_simulation"),

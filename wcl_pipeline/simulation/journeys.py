@@ -105,8 +105,10 @@ class Day:
 
     def other_cars(self) -> Iterator[Element]:
         first_s, last_s = self.fleet.enter_s[0] - WARM_UP_S, self.fleet.leave_s[1]
-        count = round(self.scenario.other_cars_per_hour * (last_s - first_s) / HOUR_S)
-        for number, depart_s in enumerate(self.rng.uniform(first_s, last_s, count)):
+        clock_s = np.clip([*self.period_starts_s, last_s], first_s, last_s)
+        busy_s = np.r_[0, np.cumsum(np.diff(clock_s) * [period.traffic for period in self.scenario.periods])]
+        count = round(self.scenario.other_cars_per_hour * busy_s[-1] / HOUR_S)
+        for number, depart_s in enumerate(np.interp(self.rng.uniform(0, busy_s[-1], count), busy_s, clock_s)):
             origin = self._origin(first_s)
             trip = self._trip(f"car{number}", "car", depart_s, origin, self._destination(origin, depart_s)[0])
             trip.set("arrivalPos", "random")

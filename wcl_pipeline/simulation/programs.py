@@ -13,7 +13,7 @@ def sumo_home() -> Path:
     spec = importlib.util.find_spec("sumo")
     home = Path(spec.origin).parent if spec and spec.origin else None
     if home is None or not (home / "bin").is_dir():
-        raise InputError('wcl simulate needs SUMO, which is not installed. Run: pip install "wcl-pipeline[sim]"')
+        raise InputError("wcl simulate needs SUMO, which is not installed. Run: pip install eclipse-sumo")
     return home
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from typing import Literal
 
 from shapely import Geometry
 
@@ -36,6 +37,7 @@ class Period:
 
     start_s: int
     shares: Mapping[str, float]
+    traffic: float = 1  # as a share of `other_cars_per_hour`
 
 
 @dataclass(frozen=True)
@@ -66,4 +68,5 @@ class Scenario:
     staggered_fixes: bool  # each tracker has its own clock, for which SUMO has to write every second
     other_cars_per_hour: int = 0
     daily_spread: Mapping[str, float] = field(default_factory=dict)  # of the logarithm of each region's share
+    packing: Literal["gz", "xz"] = "gz"  # of the GPS files; xz is slower, and two fifths smaller
     settings: str = ""  # more tables for wcl.toml

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from wcl_pipeline.errors import InputError
+from wcl_pipeline.simulation.demo import demo
 from wcl_pipeline.simulation.driving import Traffic, drive
 from wcl_pipeline.simulation.paper import paper
 from wcl_pipeline.simulation.programs import sumo_home
@@ -18,6 +19,7 @@ from wcl_pipeline.simulation.scenario import Scenario
 from wcl_pipeline.simulation.streets import NETWORK_FILE, write_network, write_regions
 from wcl_pipeline.simulation.town import town
 from wcl_pipeline.simulation.trackers import POSITIONS_FILE, Trackers, position_options
+from wcl_pipeline.simulation.truth import TRUTH_FOLDER, Truth
 
 RECORD_FILE = "simulation.json"
 CONFIG = """\
@@ -25,7 +27,7 @@ CONFIG = """\
 timezone = "{timezone}"
 
 [gps]
-files = "gps/*.csv.gz"
+files = "gps/*.csv.{packing}"
 
 [network]
 file = "{network}"
@@ -45,11 +47,11 @@ class Recipe(BaseModel):
     def build(self) -> Scenario:
         if self.scenario == "paper":
             return paper(self.scale)
-        if self.scenario != "town":
-            raise InputError(f'There is no scenario "{self.scenario}". Give --scenario town or paper.')
+        if self.scenario not in ("town", "demo"):
+            raise InputError(f'There is no scenario "{self.scenario}". Give --scenario demo, town or paper.')
         if self.scale != 1:
             raise InputError("The town has one size. Leave out --scale, or give --scenario paper.")
-        return town()
+        return town() if self.scenario == "town" else demo()
 
 
 class Record(BaseModel):
@@ -89,18 +91,21 @@ def write_study(scenario: Scenario, recipe: Recipe, folder: Path, progress: Call
         scratch = Path(name)
         (scratch / "gps").mkdir()
         write_network(scenario, scratch, np.random.default_rng(recipe.seed))
+        truth = Truth(scenario, scratch) if scenario.staggered_fixes else None  # it needs every second
         for day in scenario.days:
             progress(f"Driving {day} with {scenario.fleet.vehicles:,} tracked vehicles")
             rng = day_generator(recipe.seed, day)
             record.days[day] = drive(scenario, scratch, rng, {"has.fcd.device": "true"}, position_options(scenario))
             trackers = Trackers(scenario, day, rng)
-            record.fixes += trackers.write(scratch / POSITIONS_FILE, scratch / "gps" / f"{day}.csv.gz")
+            record.fixes += trackers.write(scratch / POSITIONS_FILE, scratch / "gps" / f"{day}.csv.{scenario.packing}")
+            if truth:
+                truth.add(f"{day:%Y-%m}")
+        if truth:
+            truth.write(folder / TRUTH_FOLDER)
         for made in ("gps", NETWORK_FILE):
             shutil.move(scratch / made, folder / made)
     write_regions(scenario, folder / "regions.geojson")
     (folder / RECORD_FILE).write_text(record.model_dump_json(indent=2) + "\n", encoding="utf-8")
-    config = CONFIG.format(
-        title=scenario.title, timezone=scenario.timezone, network=NETWORK_FILE, settings=scenario.settings
-    )
+    config = CONFIG.format(**vars(scenario), network=NETWORK_FILE)
     (folder / "wcl.toml").write_text(config, encoding="utf-8")
     return record

@@ -1,6 +1,7 @@
 """SUMO's exact positions as a GPS tracker would report them, a batch at a time."""
 
 import gzip
+import lzma
 from datetime import date
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from wcl_pipeline.simulation.journeys import taxi_name
 from wcl_pipeline.simulation.scenario import Scenario
 
 POSITIONS_FILE = "positions.parquet"
+STOPS_FILE = "stops.xml"
 FIX_INTERVAL_S = 10
 BATCH_ROWS = 500_000
 JITTER_M, DRIFT_M = 3.0, 4.0  # standard deviations on each axis
@@ -25,11 +27,12 @@ _WAVES = 4
 
 
 def position_options(scenario: Scenario) -> dict[str, object]:
-    """The options with which SUMO writes what `Trackers` reads."""
+    """The options with which SUMO writes what `Trackers` and `Truth` read."""
     return {
         "fcd-output": POSITIONS_FILE,
-        "fcd-output.attributes": "id,x,y,speed",
+        "fcd-output.attributes": "id,x,y,speed,lane,pos",
         "fcd-output.skip-empty": "true",
+        "stop-output": STOPS_FILE,
         "device.fcd.probability": 0,
         "device.fcd.period": 1 if scenario.staggered_fixes else FIX_INTERVAL_S,
     }
@@ -76,7 +79,10 @@ class Trackers:
         """Write the day's GPS file, in local time, and count its rows."""
         rows = 0
         plain = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
-        with gzip.GzipFile(path, "wb", compresslevel=6, mtime=0) as file, pq.ParquetFile(positions) as source:
+        with (
+            lzma.LZMAFile(path, "wb") if path.suffix == ".xz" else gzip.GzipFile(path, "wb", 6, mtime=0) as file,
+            pq.ParquetFile(positions) as source,
+        ):
             file.write(b"vehicle_id,time,lon,lat,speed_kmh\n")
             for batch in source.iter_batches(BATCH_ROWS, use_threads=False):
                 fixes, text = self.fixes(batch), pa.BufferOutputStream()
