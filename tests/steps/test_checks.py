@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from wcl_pipeline.engine.checking import run_checks
@@ -56,6 +57,10 @@ DAMAGE = {
     "regions_near_usual_level": (quadruple_a_regions_day, "downtown on 2025-05-02"),
     "supply_is_possible": (edit("supply_curves", lambda rows: rows.assign(observed_kwh=1e5)), "full all day"),
     "sites_fit_their_roads": (edit("deployments", scale_first("length_m", 100)), "do not fit their roads"),
+    "last_plan_kept_its_promise": (
+        edit("track_record", lambda rows: pd.concat([rows, rows.assign(plan="built")]).assign(kept_promise=0.9)),
+        "demand, and the lanes of plan.built gave 90%",
+    ),
     "demand_near_earlier_month": (
         edit("plan_changes", lambda rows: rows.assign(demand_kwh_after=rows.demand_kwh_before * 3)),
         "far from that of 2025-04",

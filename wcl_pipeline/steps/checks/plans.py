@@ -28,23 +28,27 @@ def sites_fit_their_roads(work: Work) -> str | None:
 
 @check("track_record", blocking=False)
 def last_plan_kept_its_promise(work: Work) -> Notice | None:
-    """On this month's driving, the plan before it gives at least 95% of the share of demand that it promised."""
-    figures = work.figures.get("track_record", {})
-    if "kept_promise" not in figures:
-        return None
-    work.measure(kept_promise=figures["kept_promise"], demand_met=figures["demand_met"])
-    if figures["kept_promise"] >= LEAST_PROMISE_KEPT:
-        return None
+    """On this month's driving, the plan before it and any built lanes give at least 95% of what they promised."""
+    from wcl_pipeline.evaluation.track_record import BUILT, month_after
+
+    record, said = work.staged("track_record"), []
+    for plan in month_after(record).itertuples():
+        work.measure(kept_promise=plan.kept_promise, demand_met=plan.demand_met)
+        if plan.kept_promise < LEAST_PROMISE_KEPT:
+            said.append(
+                f"the plan of {plan.plan} gave {plan.kept_promise:.0%} of its promise and met {plan.demand_met:.0%} of "
+                "demand"
+            )
+    for kept in record.kept_promise[record.plan == BUILT].dropna():
+        work.measure(kept_by_built_lanes=kept)
+        if kept < LEAST_PROMISE_KEPT:
+            said.append(f"the lanes of plan.built gave {kept:.0%} of what their file promises")
     cure = (
         "This month's promise allows for that."
         if work.config.plan.is_standing
         else 'Expect as much of this one, or set plan.method = "standing".'
     )
-    return Notice(
-        "promise-missed",
-        f"On this month's driving, the plan of {figures['plan']} gave {figures['kept_promise']:.0%} of its promise and "
-        f"met {figures['demand_met']:.0%} of demand. {cure}",
-    )
+    return Notice("promise-missed", f"On this month's driving, {', and '.join(said)}. {cure}") if said else None
 
 
 @check("plan_changes", blocking=False)
