@@ -98,6 +98,7 @@ def test_init_finds_the_files_the_zone_and_the_offset(wcl, tmp_path):
     assert [path.name for path in list_files(config.gps)] == ["day1.csv", "day2.csv"]
     assert "Left out gps/drivers.csv" in out
     assert "Left out abroad.geojson" in out
+    assert "- network.file: town.osm\n- regions.file: districts.geojson\n" in out
     assert Study(tmp_path).update(until="gps_points").keys("gps_points") == ["2025-04-27"]
 
 
@@ -108,6 +109,16 @@ def test_every_commented_setting_can_be_switched_on(wcl, tmp_path):
     switched = [line[2:] if line.startswith("# ") and line.split()[2] == "=" else line for line in lines]
     config = load_config(write(tmp_path / "wcl.toml", "\n".join(switched)))
     assert (config.gps.speed_unit, config.regions.clusters, config.plan.alpha) == ("km/h", 3, 0.2)
+
+
+@pytest.mark.parametrize("pasted", ["[demand]\ncoverage = 0.3", 'currency = "EUR"'])
+def test_a_setting_pasted_a_second_time_is_refused_with_its_cure(wcl, tmp_path, pasted):
+    write_town(tmp_path, ROME, settings=None, day=fixes(ROME))
+    wcl("init", tmp_path, "--vehicle", "taxi")
+    write(tmp_path / "wcl.toml", f"{(tmp_path / 'wcl.toml').read_text()}{pasted}\n")
+    code, _, said = wcl("inspect", tmp_path)
+    assert code == 2
+    assert "may stand only once" in said
 
 
 @pytest.mark.parametrize(("vehicle", "power_kw"), [("car", 22), ("taxi", 22), ("bus", 100)])

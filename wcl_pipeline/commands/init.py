@@ -7,8 +7,13 @@ from typing import Annotated
 
 import typer
 
-from wcl_pipeline.commands.options import Overrides
+from wcl_pipeline.commands.options import Overrides, printable
 from wcl_pipeline.errors import InputError
+
+_INPUTS = (
+    "gps.files", "network.file", "network.nodes", "network.signals", "network.signal_programs",
+    "network.signal_timings", "regions.file",
+)  # fmt: skip
 
 
 def init(
@@ -46,6 +51,9 @@ def init(
         raise InputError(f"{target}: cannot write there ({error.strerror}). Use a copy of the folder.") from None
     except UnicodeError:
         raise InputError(f"{folder}: a file's name is not valid Unicode, so it cannot be listed. Rename it.") from None
+    for key in _INPUTS:
+        if files := draft.get(key):
+            typer.echo(printable(f"- {key}: {', '.join(files) if isinstance(files, list) else files}"))
     for note in draft.notes:
         typer.echo(f"- {note}")
     named = shlex.quote(str(target))

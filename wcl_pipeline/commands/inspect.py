@@ -9,6 +9,7 @@ import typer
 
 from wcl_pipeline.errors import InputError
 from wcl_pipeline.notices import coded, for_readers, worst_first
+from wcl_pipeline.notices.codes import CHANGES_THE_ANSWER
 
 if TYPE_CHECKING:
     from wcl_pipeline.config import Config
@@ -112,4 +113,7 @@ def _lines(account: dict[str, Any]) -> list[str]:
         lines += [f"Table     {setting}: {count:,} {things}" for things, count in counts.items()]
     if regions := account.get("regions"):
         lines.append(f"Regions   {', '.join(regions[:12])}{f' and {len(regions) - 12} more' if regions[12:] else ''}")
-    return lines + [f"Warning: {each['text']} [{each['code']}]" for each in account["warning_details"]]
+    return lines + [
+        f"{'Warning' if each['rank'] == CHANGES_THE_ANSWER else 'Note'}: {each['text']} [{each['code']}]"
+        for each in account["warning_details"]
+    ]

@@ -73,9 +73,10 @@ def _read_toml(path: Path) -> dict[str, Any]:
     except UnicodeDecodeError:
         raise InputError(f"{path}: the text is not UTF-8. Save it again as UTF-8.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f"{path}: not valid TOML: {error}. Put text in straight quotes, and write paths with forward slashes."
-        ) from None
+        cure = "Put text in straight quotes, and write paths with forward slashes."
+        if str(error).startswith(("Cannot declare", "Cannot overwrite")):
+            cure = "A table or a key may stand only once: put this with the one that is there."
+        raise InputError(f"{path}: not valid TOML: {error}. {cure}") from None
 
 
 def apply_override(tables: dict[str, Any], override: str) -> None:

@@ -14,8 +14,8 @@ from wcl_pipeline.config import Config
 _TABLES = ("gps", "network", "regions", "demand", "supply", "plan", "evaluation", "economics")
 # What no file can tell, and yet decides the plan's size and cost.
 _WORTH_SETTING = (
-    "demand.fleet_scale", "demand.exclude_days", "supply.power_kw", "supply.efficiency", "plan.cost_per_m",
-    "plan.alpha",
+    "demand.fleet_scale", "demand.coverage", "demand.exclude_days", "supply.power_kw", "supply.efficiency",
+    "plan.cost_per_m",
 )  # fmt: skip
 
 
