@@ -44,8 +44,8 @@ def test_a_run_ends_with_each_kind_once_then_the_answer_and_one_file(clean):
     lines = ending(open_study(clean.path), [APRIL, MAY])
     for code in {*codes(clean, APRIL), *codes(clean, MAY)}:
         assert sum(code in line for line in lines) == 1, code
-    assert [line[:9] for line in lines[-5:-2]] == ["2025-04: ", "2025-05: ", "  Supplie"]
-    assert lines[-2].strip() == summary(clean, MAY)["answer"]["verdict"]
+    assert [line[:9] for line in lines[-6:-3]] == ["2025-04: ", "2025-05: ", "  Supplie"]
+    assert lines[-3:-1] == [f"  {summary(clean, MAY)['answer'][part]}" for part in ("verdict", "reasons")]
     assert lines[-1] == f"Open {clean.store.root / 'results' / 'index.html'}"
     assert (clean.store.root / "results" / "index.html").is_file()
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 from tests.report.names import MONTH
-from wcl_pipeline.report import answer, record, wording
+from wcl_pipeline.report import answer, record, wording, worth
 
 
 def with_figures(results, table, **figures):
@@ -86,6 +86,26 @@ def test_a_region_left_short_is_named_though_the_total_is_met(results):
     assert f"below local demand in {balance.region[0]} (40%)." in " ".join(
         answer.outcome(replace(results, balance=balance))
     )
+
+
+def test_a_plan_that_gives_less_than_the_baseline_says_why(results):
+    beaten = replace(results, layouts=results.layouts.assign(measured_kwh_per_day=[20.0, 100, 0]))
+    assert "0.2 times as much" in " ".join(answer.outcome(beaten))
+    assert ["larger regions" in " ".join(answer.outcome(one)) for one in (results, beaten)] == [False, True]
+
+
+def test_the_break_even_fleet_is_the_first_whole_number_that_pays(results):
+    economics = results.economics.copy()
+    economics["break_even_vehicles"] = 82.2
+    assert "break even at about 83 vehicles" in worth.reasons(replace(results, economics=economics))[0]
+
+
+@pytest.mark.parametrize(("more_energy", "is_close"), [(1.04, True), (0.96, True), (1.06, False), (math.nan, False)])
+def test_a_verdict_that_turns_within_the_interval_is_a_close_call(results, more_energy, is_close):
+    kwh = results.plan["supply_kwh_per_day"]
+    layouts = results.layouts.assign(low_kwh_per_day=0.95 * kwh, high_kwh_per_day=1.05 * kwh)
+    levers = results.levers.assign(turns_at=results.levers.value * more_energy)
+    assert ("close call" in " ".join(worth.reasons(replace(results, layouts=layouts, levers=levers)))) == is_close
 
 
 def test_numbers_are_rounded_for_reading_but_never_to_all_or_nothing():

@@ -35,6 +35,11 @@ def test_a_site_is_one_to_visit_for_doubt_a_rank_or_one_driver():
     assert "One tracked vehicle takes 80%" in doubts("demand.fleet_scale=9", top_vehicle_share=0.8)
 
 
+def test_a_site_is_named_by_the_street_that_it_meets():
+    approaches = pd.DataFrame({"intersection_id": list("xxxyyz"), "street": ["High", "High", "Mill", "High", "", None]})
+    assert visits.cross_streets(approaches, approaches) == ["Mill", "Mill", "High", "", "High", ""]
+
+
 def test_no_visit_is_asked_for_what_does_not_matter():
     assert doubts(places=RANK.assign(position_m=37)) == doubts("supply.kerbside=true", places=RANK) == ""
     assert doubts(top_vehicle_share=0.8) == doubts(doubtful_share=0.3, built=True, cost=0) == ""

@@ -56,9 +56,10 @@ def _plan(store: Store, month: str, summary: Summary | None) -> str:
         return f"{month}: no plan."
     sites = (store.record("deployments", month) or {})["rows"]
     gap = "" if summary["gap"] is None else f" (gap {summary['gap']:.1%})"
+    cost = f"{summary['cost']:,.0f} {summary.get('economics', {}).get('currency') or ''}".rstrip()
     return (
         f"{month}{' (provisional)' if summary['provisional'] else ''}: {sites:,} sites, "
-        f"{summary['length_m']:,.0f} m of lane, cost {summary['cost']:,.0f}. Status {summary['status']}{gap}."
+        f"{summary['length_m']:,.0f} m of lane, cost {cost}. Status {summary['status']}{gap}."
     )
 
 
@@ -68,4 +69,5 @@ def _answer(store: Store, month: str, summary: Summary) -> list[str]:
         f"Supplies {summary['supply_kwh_per_day']:,.0f} of the {summary['demand_kwh_per_day']:,.0f} kWh needed a "
         f"day. Days used: {days['days_used']} of {days['days_in_month']}."
     )
-    return [energy, *filter(None, [summary.get("answer", {}).get("verdict")])]
+    answer = summary.get("answer", {})
+    return [energy, *filter(None, [answer.get("verdict"), answer.get("reasons")])]

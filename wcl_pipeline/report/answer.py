@@ -78,9 +78,11 @@ def outcome(results: Results) -> list[str]:
     said += _short_regions(results.balance)
     if maxflow_kwh > 0:
         said.append(
-            f"The same money spent on the busiest lanes would give {amount(maxflow_kwh)} kWh a day, "
-            f"so this plan gives {measured_kwh / maxflow_kwh:.1f} times as much."
+            f"On this month's driving, the plan gives {measured_kwh / maxflow_kwh:.1f} times as much as the same money "
+            "spent on the busiest lanes."
         )
+        if measured_kwh < maxflow_kwh and len(results.balance) > 1:
+            said.append("It must serve every region, however dear its lanes: fewer, larger regions would cost less.")
     return said
 
 

@@ -17,6 +17,7 @@ def assumptions(results: Results) -> list[tuple[str, str, str]]:
     lengths = "any length" if plan.lengths == "free" else f"1 to {amount(plan.epsilon)} queues"
     span = f"{amount(plan.min_length_m)} to {amount(plan.max_length_m)} m"
     site_cost = amount(plan.cost_per_site) + (", a placeholder" if plan.cost_per_site == PLACEHOLDER_SITE_COST else "")
+    considered = "all" if plan.top_share == 1 else f"the best {percent(plan.top_share)} in each region"
     rows = [
         *_method(plan),
         ("Price of a metre of lane", "plan.cost_per_m", amount(plan.cost_per_m)),
@@ -30,7 +31,7 @@ def assumptions(results: Results) -> list[tuple[str, str, str]]:
         ("Vehicles for each one tracked", "demand.fleet_scale", amount(demand.fleet_scale)),
         ("Share of their energy to supply", "demand.coverage", percent(demand.coverage)),
         ("Length of a lane", "plan.lengths", f"{lengths}, within {span}"),
-        ("Approaches considered", "plan.top_share", f"the best {percent(plan.top_share)} in each region"),
+        ("Approaches considered", "plan.top_share", considered),
         ("Least recharge-consumption ratio", "plan.alpha", _alpha(plan.alpha, results.plan["alpha"])),
         ("Battery in the replay", "evaluation.battery_kwh", f"{amount(config.evaluation.battery_kwh)} kWh"),
         *_economics(config.economics),

@@ -13,6 +13,12 @@ from wcl_pipeline.report.wording import amount, count, percent
 MOST_DOUBT = 0.2  # of a site's energy
 
 
+def cross_streets(sites: pd.DataFrame, approaches: pd.DataFrame) -> list[str]:
+    """Another street of each site's intersection, to tell apart the sites along one street. Empty if none is named."""
+    named = approaches[approaches.street.fillna("") != ""].groupby("intersection_id").street.agg(set)
+    return [min(named.get(site.intersection_id, set()) - {site.street}, default="") for site in sites.itertuples()]
+
+
 def with_doubts(sites: pd.DataFrame, kerbside: pd.DataFrame, config: Config) -> pd.DataFrame:
     """`doubts` are sentences on why a site's energy may not be there. A site with any is one to `visit`."""
     places = dict(list(kerbside.groupby("approach_id")))

@@ -1,5 +1,6 @@
 """The verdict in plain words: whether lanes beat plugging in, the fleet at which that turns, and what else moves it."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,7 @@ import pandas as pd
 
 from wcl_pipeline.config import Config, PlanSettings, SupplySettings
 from wcl_pipeline.evaluation.appraisal import FLEET
+from wcl_pipeline.evaluation.scoring import PLAN, expected_kwh
 from wcl_pipeline.evaluation.verdict import NOTHING_NEW, WORTH_IT
 from wcl_pipeline.report.results import Results
 from wcl_pipeline.report.wording import amount, count, listing, money, percent, price, rough
@@ -76,6 +78,8 @@ def reasons(results: Results) -> list[str]:
         f"With {count(round(found.vehicles), 'vehicle')} they {outcome} "
         f"{money(abs(found.saving_per_year), currency)} a year. {_turning(found)}"
     ]
+    if _is_close(results):
+        said.append("It is a close call: the doubt in the energy alone could turn it.")
     if 0 < found.best_first_sites < len(results.sites) and found.best_saving_per_year > 1.05 * found.saving_per_year:
         stage = results.sites.set_index("build_order").loc[found.best_first_sites]
         said.append(
@@ -83,6 +87,8 @@ def reasons(results: Results) -> list[str]:
             f"{percent(stage.running_demand_share)} of demand and saves {money(found.best_saving_per_year, currency)} "
             "a year."
         )
+    elif found.verdict != WORTH_IT and not found.best_first_sites and len(results.sites) > 1:
+        said.append("Building only the first few sites would not pay either.")
     if weightiest := [lever for lever in levers(results) if lever.setting != FLEET][:_NAMED_LEVERS]:
         named = [
             f"{lever.name} ({lever.value}{f'; it turns at {lever.turns_at}' if lever.turns_at else ''})"
@@ -100,10 +106,21 @@ def reasons(results: Results) -> list[str]:
 def _turning(found: pd.Series) -> str:
     if pd.isna(found.break_even_vehicles):
         return "No size of fleet would make these lanes pay."
-    vehicles = count(rough(max(found.break_even_vehicles, 1)), "vehicle")
+    vehicles = count(_whole_vehicles(found.break_even_vehicles), "vehicle")
     if found.verdict != WORTH_IT and found.break_even_vehicles < found.vehicles:
         return f"They would pay for a fleet of about {vehicles}, but cannot serve one as large as this."
     return f"These lanes break even at about {vehicles}."
+
+
+def _whole_vehicles(vehicles: float) -> float:
+    return rough(math.ceil(vehicles))
+
+
+def _is_close(results: Results) -> bool:
+    """Whether the energy at which the verdict turns lies within the plan's own interval."""
+    power, plan = results.levers.set_index("setting").loc["supply.power_kw"], results.layouts.loc[PLAN]
+    turning_kwh = expected_kwh(results.sites, results.config).sum() * power.turns_at / power.value
+    return bool(plan.low_kwh_per_day <= turning_kwh <= plan.high_kwh_per_day)
 
 
 def losses(results: Results) -> list[str]:
@@ -129,7 +146,8 @@ def _lever(row: Any, results: Results) -> Lever:
     def written(value: float) -> str:
         return f"{amount(100 * value)}%" if form == "%" else form.format(amount(unit * value))
 
-    turns_at = "" if pd.isna(row.turns_at) else written(rough(unit * row.turns_at) / unit)
+    rounded = _whole_vehicles if row.setting == FLEET else rough
+    turns_at = "" if pd.isna(row.turns_at) else written(rounded(unit * row.turns_at) / unit)
     value, low, high = map(written, (row.value, row.low, row.high))
     return Lever(row.setting, name, value, low, high, turns_at, row.extra_per_kwh_at_low, row.extra_per_kwh_at_high)
 

@@ -18,7 +18,7 @@ from wcl_pipeline.report.results import Results
 from wcl_pipeline.report.site_views import write_site_views
 from wcl_pipeline.report.summary import TOTALS, write_summary
 from wcl_pipeline.report.sumo_export import write_chargers
-from wcl_pipeline.report.visits import with_doubts
+from wcl_pipeline.report.visits import cross_streets, with_doubts
 from wcl_pipeline.report.workbook import write_workbook
 from wcl_pipeline.steps.catalog import steps_of
 from wcl_pipeline.steps.work import Work
@@ -125,6 +125,7 @@ def _sites(work: Work) -> pd.DataFrame:
     exact = (store.record("road_network") or {})["figures"]["format"] == "sumo"
     sites["line_known"] = exact | (lines.source.to_numpy() == "learned")
     sites = sites.join(approaches, on="approach_id").assign(room_m=lines.room_m.to_numpy())
+    sites["cross_street"] = cross_streets(sites, store.read("approaches", columns=["intersection_id", "street"]))
     sites["approach"] = shapely.from_wkb(sites.pop("geometry").to_numpy(object))
     return sites.sort_values(["energy_kwh_per_day", "approach_id"], ascending=[False, True], ignore_index=True)
 
