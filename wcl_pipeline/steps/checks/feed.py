@@ -88,7 +88,7 @@ def speed_agrees_with_movement(work: Work) -> Notice | None:
     if len(far := ratios[is_far(ratios, FAR_SPEED)]):
         return Notice(
             "speed-disagrees",
-            f"These vehicles report speeds that are so many times their movement: {_named(far, '.2f')}. {cure}",
+            f"For these vehicles, reported speed over real movement is far from 1: {_named(far, '.2f')}. {cure}",
         )
     return None
 
@@ -115,7 +115,7 @@ def distance_agrees_with_fixes(work: Work) -> Notice | None:
     if len(far := each[is_far(each, FAR_DISTANCE_FOR_ONE)]):
         return Notice(
             "distance-disagrees",
-            f"These vehicles' routes are so many times the distance between their fixes: {_named(far, '.2f')}. {cure}",
+            f"For these vehicles, route length over the distance between fixes is far from 1: {_named(far, '.2f')}. {cure}",
         )
     return None
 
