@@ -115,7 +115,7 @@ def distance_agrees_with_fixes(work: Work) -> Notice | None:
     if len(far := each[is_far(each, FAR_DISTANCE_FOR_ONE)]):
         return Notice(
             "distance-disagrees",
-            f"For these vehicles, route length over the distance between fixes is far from 1: {_named(far, '.2f')}. {cure}",
+            f"For these vehicles, matched over straight distance is far from 1: {_named(far, '.2f')}. {cure}",
         )
     return None
 
