@@ -33,8 +33,8 @@ def about_unmatched(unmatched_km: float, matched_km: float) -> Iterator[Notice]:
     if unmatched_km > MOST_UNMATCHED * (unmatched_km + matched_km):
         yield Notice(
             "driving-off-map",
-            f"About {unmatched_km:,.0f} km a day ({unmatched_km / (unmatched_km + matched_km):.0%} of the driving) are "
-            "off the map's roads and make no demand. A wider or newer map would add them.",
+            f"About {unmatched_km:,.0f} km a day ({unmatched_km / (unmatched_km + matched_km):.0%} of the driving that "
+            "the fixes show) are off the map's roads and make no demand. A wider or newer map would add them.",
         )
 
 

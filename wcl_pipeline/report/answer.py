@@ -18,6 +18,7 @@ from wcl_pipeline.report.worth import from_the_paper, reasons, verdict
 _THIN_SHARE = 0.2  # of the energy, from sites with few passes
 _MOST_OF_THE_DRIVING = 0.95
 _SMALL_REGION = 0.01  # of the demand
+_SLIGHT_SHORTFALL = 0.001  # of the demand, which the warnings alone tell
 _NAMED_REGIONS = 3
 _MOST_OF_A_DAY_H = 20
 
@@ -70,11 +71,14 @@ def outcome(results: Results) -> list[str]:
             f"That is the queue model's figure. By where the fleet really stood they would give "
             f"{amount(measured_kwh)} kWh, or {percent(ratio(measured_kwh, demand_kwh))}."
         )
-    if supply_kwh < demand_kwh * (1 - 1e-6):
+    if supply_kwh < demand_kwh * (1 - _SLIGHT_SHORTFALL):
         limit = "these settings allow" if config.plan.budget is None else "these settings and the budget allow"
         said.append(f"The plan falls {amount(demand_kwh - supply_kwh)} kWh a day short of demand with what {limit}.")
     if (covered := results.economics.driving_covered_share) < _MOST_OF_THE_DRIVING:
-        said.append(f"Those roads carry {percent(covered)} of the fleet's driving.")
+        said.append(
+            f"The plan sees {percent(covered)} of the fleet's driving: the rest is off the map or its regions, or "
+            "falls in long gaps of the GPS."
+        )
     said += _short_regions(results.balance)
     if maxflow_kwh > 0:
         said.append(
