@@ -9,6 +9,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import ndtr
 
 from wcl_pipeline.estimation.scale import BIN_M, PAST_M, STOP_PAST_M
+from wcl_pipeline.estimation.stop_lines import BEHIND_LINE_M, FEWEST_STOPS
 
 REFERENCE_M = 40.0
 FEWEST_APPROACHES = 20
@@ -38,13 +39,25 @@ def observed_seconds(dwell: pd.DataFrame, lines: pd.DataFrame, lengths_m: pd.Dat
     moving_s, standing_s = (_profiles(dwell, column, lengths_m) for column in ("moving_s", "standing_s"))
     line_m, blur_m = lines[["line_m"]].to_numpy(), lines.blur_m.to_numpy().max(initial=0)
     error_m = lines.reindex(columns=["error_m"]).fillna(0.0).to_numpy()
-    behind_m = (np.arange(moving_s.shape[1]) + 0.5) * BIN_M - PAST_M - line_m - _CLEAR_OF_LINE_M
+    front_m = _front_m(lines)
+    behind_m = (np.arange(moving_s.shape[1]) + 0.5) * BIN_M - PAST_M - front_m - _CLEAR_OF_LINE_M
     standing_s = _sharpen(standing_s, _PAST_THE_LINE + ndtr(behind_m / np.hypot(1, error_m)), blur_m)
     moving_s = _sharpen(moving_s, np.ones_like(moving_s), blur_m)
     # With too few stops to learn any line or blur from, a stop just past the line is taken for the head of the queue.
     ends_m, past_m = line_m + lengths_m.to_numpy(), 0.0 if blur_m else STOP_PAST_M
-    seconds = _between(moving_s, line_m, ends_m) + _between(standing_s, line_m - past_m, ends_m)
+    seconds = _between(moving_s, line_m, ends_m) + _between(standing_s, front_m - past_m, ends_m)
     return np.where(lengths_m > 0, np.maximum(seconds, 0), 0.0)
+
+
+def _front_m(lines: pd.DataFrame) -> np.ndarray:
+    """Where the standing on a lane begins to count.
+
+    A learned line leaves room ahead of the first tracker. A simulated network's own line, which the stops have
+    confirmed, leaves none: its vehicles report their bumpers, and what is seen just past it is scatter.
+    """
+    known = lines.reindex(columns=["source", "stops"])
+    is_confirmed = (known.source == "map") & (known.stops >= FEWEST_STOPS)
+    return (lines.line_m - BEHIND_LINE_M * is_confirmed).to_numpy(float)[:, None]
 
 
 def doubtful_shares(dwell: pd.DataFrame, lines: pd.DataFrame, lengths_m: pd.DataFrame) -> np.ndarray:

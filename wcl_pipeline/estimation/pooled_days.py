@@ -25,6 +25,7 @@ from wcl_pipeline.storage.store import Store
 
 MOST_VISITS = 1_000_000  # beyond so many sampled passes in all, a busy approach keeps only some of its days
 FEWEST_VISITS = 4 * SAMPLED_VISITS
+_OF_A_LINE = ("line_m", "room_m", "blur_m", "error_m", "source", "stops")
 
 
 @dataclass
@@ -165,7 +166,7 @@ class PooledDays:
 
     def _passed(self, lines: pd.DataFrame) -> pd.DataFrame:
         passed = self.approaches[self.approaches.approach_id.isin(self.flows.approach_id[self.flows.passes > 0])]
-        return passed.merge(lines[["approach_id", "line_m", "room_m", "blur_m", "error_m"]], on="approach_id")
+        return passed.merge(lines[["approach_id", *_OF_A_LINE]], on="approach_id")
 
     def _capped(self, curves: pd.DataFrame) -> pd.DataFrame:
         if (limit_kw := self.config.plan.max_site_kw) is None:
