@@ -40,7 +40,7 @@ def present_levels(lengths_km: pd.DataFrame, passes: pd.DataFrame, region_of: pd
     city_km = lengths_km.sum(axis=1).to_frame("fleet")
     fleet = _shifts("fleet", city_km, np.ones(city_km.shape))
     regions = _shifts("region", lengths_km, np.broadcast_to(city_km.to_numpy(), lengths_km.shape))
-    region_factors = _factors(regions, lengths_km.columns)
+    region_factors = _region_factors(lengths_km, fleet, regions)
 
     homes = region_of.reindex(passes.columns)
     driven_km = lengths_km.reindex(columns=homes.to_numpy(), fill_value=0).to_numpy()
@@ -65,6 +65,17 @@ def describe_shifts(shifts: pd.DataFrame, month: str) -> list[Notice]:
     more = f"; and {len(said) - _NAMED:,} more in the table pooled_shifts" if len(said) > _NAMED else ""
     lead = "The plan follows a real change, and takes its level from the days since then"
     return [Notice("follows-a-change", f"{lead}: {'; '.join(said[:_NAMED])}{more}.")] if said else []
+
+
+def _region_factors(lengths_km: pd.DataFrame, fleet: pd.DataFrame, regions: pd.DataFrame) -> pd.Series:
+    """Where one region's share changes the others' must too, if by too little to be found. They follow together."""
+    factors, rest = pd.Series(1.0, lengths_km.columns), lengths_km.columns.difference(regions.subject)
+    groups = [([name], since) for name, since in zip(regions.subject, regions.since, strict=True)]
+    for names, since in [*groups, (list(rest), regions.since.max())] if groups else []:
+        km = lengths_km[names].sum(axis=1)
+        if km.any():
+            factors[names] = km[km.index >= max([since, *fleet.since])].mean() / km.mean() / fleet.factor.prod()
+    return factors
 
 
 def _factors(shifts: pd.DataFrame, subjects: pd.Index) -> pd.Series:
