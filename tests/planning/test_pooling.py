@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from wcl_pipeline.estimation.shapes import shape_prior_passes, steadied_kwh
+from wcl_pipeline.estimation.shapes import Seen, steadied_kwh
 from wcl_pipeline.estimation.shifts import describe_shifts, present_levels
 from wcl_pipeline.evaluation import promise
 from wcl_pipeline.evaluation.track_record import by_region, in_total
@@ -67,24 +67,50 @@ def test_a_region_that_grows_takes_its_approaches_with_it():
     )
 
 
-def shaped(shares, **columns):
-    """Curves that give 100 kWh at 40 m, and these shares of it at 10 and 20 m."""
-    kwh = 100 * np.c_[np.zeros(len(shares)), shares, np.ones(len(shares))]
-    rows = {"approach_id": np.repeat(np.arange(len(kwh)), 4), "length_m": np.tile([0.0, 10, 20, 40], len(kwh))}
-    return pd.DataFrame({**rows, "observed_kwh": kwh.ravel(), "measured_kwh": kwh.ravel(), **columns})
+def test_when_a_small_region_empties_into_the_others_no_driving_is_lost():
+    km, passes = driving()
+    km["docks"] = km.sum(axis=1) / 10
+    km.loc["2025-04-01":] *= [1.1, 1.1, 0]
+    levels = present_levels(km, passes, REGIONS)
+    assert found(levels) == [("region", "docks", "2025-04-01")]
+    assert (km.mean() * levels.regions * levels.fleet).sum() == approx(km["2025-04-01":].sum(axis=1).mean())
 
 
-def test_the_usual_shape_weighs_as_luck_over_real_difference():
-    random, passes = np.random.default_rng(0), pd.Series(np.full(2000, 100))
-    real = random.normal([0.3, 0.6], 0.05, (2000, 2))
-    halves = [shaped(real + random.normal(0, np.sqrt(0.1 / 50), real.shape)) for _ in range(2)]
-    assert shape_prior_passes(halves, passes) == approx(0.1 / 0.05**2, rel=0.1)
-    assert shape_prior_passes([shaped(real)] * 2, passes) == 0
+def seen_twice(passes, count=600, jammed=0):
+    """Each approach's true curve, its observed one and its steadied one, from two days of so many passes each."""
+    random, lengths_m = np.random.default_rng(0), np.arange(0, 62, 2.0)
+    queue_m = random.lognormal(3, 0.3, (count, 1))
+    stops = random.lognormal(-1, 0.3, (count, 1)) * np.diff(1 - np.exp(-lengths_m / queue_m), prepend=0)
+    jams = np.zeros((2, *stops.shape))
+    jams[:, : 4 * jammed : 4, 1:] = random.lognormal(0, 0.5, (2, jammed, 1)) * random.lognormal(-1, 1, (jammed, 30))
+    days = [pd.Series(random.poisson(passes * (stops + jam)).cumsum(axis=1).ravel(), dtype=float) for jam in jams]
+    rows = {"approach_id": np.repeat(np.arange(count), len(lengths_m)), "length_m": np.tile(lengths_m, count)}
+    curves = pd.DataFrame(rows).assign(observed_kwh=sum(days) / 2, true_kwh=passes * stops.cumsum(axis=1).ravel())
+    halves = [Seen(day, pd.Series(passes, range(count)), 1) for day in days]
+    approaches = pd.DataFrame({"lanes": 1, "intersection_id": np.arange(count) // 4})
+    return curves.assign(steadied_kwh=steadied_kwh(curves, halves, approaches))
 
 
-def test_a_thin_curve_takes_the_usual_shape_and_keeps_its_size():
-    curves = shaped([[0.8, 0.9], [0.2, 0.5]], passes=np.repeat([10, 10**9], 4))
-    assert steadied_kwh(curves, 10).tolist() == approx([0, 65, 80, 100, 0, 20, 50, 100])
+def test_thin_curves_come_nearer_to_the_truth_and_the_best_looking_are_not_overstated():
+    curves = seen_twice(15)
+    assert (curves.groupby("approach_id").steadied_kwh.diff().dropna() >= 0).all()
+    at = curves[curves.length_m == 20]
+    assert (at.steadied_kwh - at.true_kwh).std() < 0.85 * (at.observed_kwh - at.true_kwh).std()
+    looks, best = (at.nlargest(60, column).sum() for column in ("observed_kwh", "steadied_kwh"))
+    assert looks.observed_kwh > 1.2 * looks.true_kwh
+    assert 0.8 * best.true_kwh < best.steadied_kwh <= best.true_kwh  # the trials then set the level
+
+
+def test_a_jammed_street_is_given_no_more_than_it_showed():
+    jammed = seen_twice(200, jammed=6).query("approach_id < 24 and approach_id % 4 == 0")
+    jammed = jammed[jammed.length_m.isin([10, 20, 40, 60])]
+    assert (jammed.steadied_kwh <= jammed.observed_kwh * (1 + 1e-9)).all()
+    assert jammed.steadied_kwh.sum() > 0.5 * jammed.observed_kwh.sum()
+
+
+def test_well_seen_curves_stay_as_they_were_seen():
+    curves = seen_twice(100_000)
+    assert curves.steadied_kwh.to_numpy() == approx(curves.observed_kwh.to_numpy(), rel=0.02)
 
 
 def lucky_choice(passes_a_day, days=12, seed=0):

@@ -1,5 +1,6 @@
 """Supply curves: the daily energy of one lane against its length, read in both directions."""
 
+from bisect import insort
 from collections.abc import Iterable
 from itertools import pairwise
 
@@ -8,10 +9,11 @@ import pandas as pd
 
 # Free lengths bend only at lengths this far apart. A finer grid would let the optimiser pick each curve's noise.
 KNOT_RATIO = 1.5
-BEND_RATIO = 1.25  # the same for the standing method, whose curves are steadier
 FEW_POINTS = 12
 # A knot is left out where the line between its neighbours passes within this share of it.
 KNOT_TOLERANCE = 0.02
+# How far a steadied curve may lie above and below its straight pieces. The cheapest lanes end at its peaks.
+PEAK_TOLERANCE, HOLLOW_TOLERANCE = 0.015, 0.05
 
 
 class Curves:
@@ -39,17 +41,21 @@ class Curves:
 
     def knots_m(self, approach_id: str, low_m: float, high_m: float) -> list[float]:
         """Lengths from `low_m` to `high_m` between which the curve is taken as straight."""
-        return self._without_straights(approach_id, _ladder_m(low_m, high_m, KNOT_RATIO), KNOT_TOLERANCE)
+        return self._without_straights(approach_id, _ladder_m(low_m, high_m), KNOT_TOLERANCE)
 
     def bends_m(self, approach_id: str, low_m: float, high_m: float) -> list[float]:
-        """Finer knots: the curve's own points where it has few, and else whole metres."""
-        grid = self._curve(approach_id)[0]
-        inner = grid[(grid > low_m) & (grid < high_m)]
-        if len(inner) <= FEW_POINTS:
-            return self._without_straights(approach_id, np.r_[low_m, inner, high_m], 1e-9)
-        inner = np.unique(_ladder_m(low_m, high_m, BEND_RATIO)[1:-1].round())
-        inner = inner[(inner > low_m) & (inner < high_m)]
-        return self._without_straights(approach_id, np.r_[low_m, inner, high_m], KNOT_TOLERANCE)
+        """Knots for a steadied curve: its own points where it has few, and else those where it bends most."""
+        grid, values = self._curve(approach_id)
+        lengths = np.r_[low_m, grid[(grid > low_m) & (grid < high_m)], high_m]
+        if len(lengths) <= FEW_POINTS + 2:
+            return self._without_straights(approach_id, lengths, 1e-9)
+        energies, kept = np.interp(lengths, grid, values), [0, len(lengths) - 1]
+        while True:
+            above = (energies - np.interp(lengths, lengths[kept], energies[kept])) / np.maximum(energies, 1e-9)
+            strays = np.maximum(above / PEAK_TOLERANCE, -above / HOLLOW_TOLERANCE)
+            if strays.max() <= 1:
+                return lengths[kept].tolist()
+            insort(kept, int(strays.argmax()))
 
     def _without_straights(self, approach_id: str, lengths: np.ndarray, tolerance: float) -> list[float]:
         energies = np.interp(lengths, *self._curve(approach_id))
@@ -65,9 +71,9 @@ class Curves:
         return self._points.get(approach_id, (np.zeros(1), np.zeros(1)))
 
 
-def _ladder_m(low_m: float, high_m: float, ratio: float) -> np.ndarray:
-    steps = int(np.ceil(np.log(high_m / low_m) / np.log(ratio) - 0.5))
-    return np.r_[low_m * ratio ** np.arange(max(steps, 1)), high_m]
+def _ladder_m(low_m: float, high_m: float) -> np.ndarray:
+    steps = int(np.ceil(np.log(high_m / low_m) / np.log(KNOT_RATIO) - 0.5))
+    return np.r_[low_m * KNOT_RATIO ** np.arange(max(steps, 1)), high_m]
 
 
 def chord_curves(candidates: pd.DataFrame) -> Curves:

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from wcl_pipeline.config import Config
+from wcl_pipeline.estimation.capacity import full_lane_kwh
 from wcl_pipeline.estimation.demand import regional_demand
+from wcl_pipeline.estimation.occupancy import capped_curves
 from wcl_pipeline.estimation.pooled_days import PooledDays
-from wcl_pipeline.estimation.shapes import shape_prior_passes, steadied_kwh
+from wcl_pipeline.estimation.shapes import Seen, steadied_kwh
 from wcl_pipeline.estimation.shifts import describe_shifts, present_levels
 from wcl_pipeline.network.regions import OUTSIDE
 from wcl_pipeline.planning.curves import Curves
@@ -77,28 +79,37 @@ def pool(store: Store, config: Config, days: list[str], timings: pd.DataFrame) -
     regions = store.read("approaches", columns=["approach_id", "region"]).set_index("approach_id").region
     levels = present_levels(lengths_km, passes, regions)
 
-    # A larger fleet goes in through its scale, so that a limit on a site's power holds for the fleet as it now is.
     fleet = config.demand.model_copy(update={"fleet_scale": config.demand.fleet_scale * levels.fleet})
-    found = estimate(store, config.model_copy(update={"demand": fleet}), days, timings=timings)
-    curves, sites = found.curves, found.coefficients
-    pooled_kwh = _planning_kwh(store, config, days, found)
+    unlimited = config.model_copy(
+        update={"demand": fleet, "plan": config.plan.model_copy(update={"max_site_kw": None})}
+    )
+    found = estimate(store, unlimited, days, timings=timings)
+    sites, pooled_kwh = found.coefficients, _planning_kwh(store, unlimited, passes, found)
+    curves = found.curves.drop(columns=["measured_kwh", "queue_model_kwh"])
+    curves = curves.assign(pooled_kwh=pooled_kwh, energy_kwh=pooled_kwh * levels.of(curves.approach_id))
+    if (limit_kw := config.plan.max_site_kw) is not None:  # last, so that it holds for the traffic as it now is
+        lanes, flows = sites.set_index("approach_id").lanes, PooledDays(store, config, days).flows
+        curves = capped_curves(curves, lanes, flows, config.supply, limit_kw)
     demand = regional_demand(lengths_km * levels.regions * levels.fleet, config.demand)
     return Pooled(
         demand.assign(pooled_km=lengths_km.mean().to_numpy() * levels.fleet),
         found.stop_lines,
         sites.assign(passes_per_day=sites.passes_per_day * levels.of(sites.approach_id)),
-        curves.assign(pooled_kwh=pooled_kwh, energy_kwh=pooled_kwh * levels.of(curves.approach_id)),
+        curves,
         levels.shifts,
     )
 
 
-def _planning_kwh(store: Store, config: Config, days: list[str], found: Estimates) -> pd.Series:
-    if config.supply.source != "measured" or len(days) < 2:
+def _planning_kwh(store: Store, config: Config, passes: pd.DataFrame, found: Estimates) -> pd.Series:
+    """`passes` has a row for each day."""
+    if config.supply.source != "measured" or len(passes) < 2:
         return found.curves[f"{config.supply.source}_kwh"]
-    middle = len(days) // 2
+    lines = found.stop_lines.set_index("approach_id").loc[found.curves.approach_id.unique()].reset_index()
     halves = [
-        observed_curves(store, config, half, found.stop_lines, found.kerbside)
-        for half in (days[:middle], days[middle:])
+        Seen(
+            observed_curves(store, config, list(half.index), lines, found.kerbside).observed_kwh, half.sum(), len(half)
+        )
+        for half in (passes[: len(passes) // 2], passes[len(passes) // 2 :])
     ]
-    passes = found.coefficients.set_index("approach_id").passes
-    return steadied_kwh(found.curves, shape_prior_passes(halves, passes))
+    steadied = steadied_kwh(found.curves, halves, found.coefficients.set_index("approach_id"))
+    return steadied.clip(upper=full_lane_kwh(found.curves.length_m.to_numpy(), config))
