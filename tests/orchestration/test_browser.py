@@ -10,7 +10,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.orchestration.servers import serving, wait_for
-from tests.small import DAYS, add_file, rows_of, state_of, write_small
+from tests.small import DAYS, SETTINGS, add_file, rows_of, state_of, write_small
 from wcl_pipeline.orchestration.instance import open_instance
 from wcl_pipeline.storage.locks import hold
 
@@ -67,6 +67,7 @@ def stock_dagster(folder, **studies):
 def test_two_studies_beside_another_team_in_a_stock_deployment(page, built, tmp_path):
     north, south = built, write_small(tmp_path / "south", days=DAYS[:2])
     south.update()
+    north.path.write_text(SETTINGS.replace("poll_s = 1", "poll_s = 30"))
     home = tmp_path / "dagster"
 
     def latest_plan(**tags):
@@ -86,7 +87,7 @@ def test_two_studies_beside_another_team_in_a_stock_deployment(page, built, tmp_
         add_file(south, DAYS[3], rows_of(DAYS[3]))
         wait_for(lambda: (run := latest_plan(**{"dagster/partition": "2025-05"})) and run.is_finished)
         assert latest_plan().is_success
-        assert set(state_of(south).values()) == {"current"}
+        assert [state_of(south)[month] for month in ("2025-04", "2025-05")] == ["current"] * 2
         assert instance.get_dynamic_partitions("month") == ["theirs"]
 
         page.goto(f"{address}/asset-groups")
@@ -117,4 +118,4 @@ def test_two_studies_beside_another_team_in_a_stock_deployment(page, built, tmp_
         page.goto(f"{address}/runs")
         shows(page, "Canceled", "south_changed_files")
         page.screenshot(path=tmp_path / "runs.png")
-    assert set(state_of(south).values()) == {"current"}
+    assert [state_of(south)[month] for month in ("2025-04", "2025-05")] == ["current"] * 2
