@@ -91,7 +91,7 @@ def test_two_studies_beside_another_team_in_a_stock_deployment(page, built, tmp_
         assert instance.get_dynamic_partitions("month") == ["theirs"]
 
         page.goto(f"{address}/asset-groups")
-        shows(page, "inputs", "results", "billing")
+        shows(page, "inputs", "results", "default")
         page.screenshot(path=tmp_path / "lineage.png")
         page.goto(f"{address}/assets/south/deployments?view=partitions&partition=2025-04")
         shows(page, "supply_kwh_per_day", south.store.record("deployments", "2025-04")["version"])
