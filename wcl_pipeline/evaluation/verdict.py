@@ -27,7 +27,7 @@ def site_rows(appraisal: Appraisal, demand_kwh: float) -> pd.DataFrame:
         running_cost=sites.cost.cumsum(),
         running_kwh_per_day=running_kwh,
         running_demand_share=running_kwh / (demand_kwh or np.nan),
-        running_saving_per_year=np.array([appraisal.comparison(config, n).saving_per_year for n in order], float),
+        running_saving_per_year=np.array([appraisal.comparison(config, int(n)).saving_per_year for n in order], float),
     )
 
 

@@ -76,7 +76,7 @@ Joiner = Callable[[list[_File]], _Joined]
 
 
 def read_together(paths: Sequence[Path], settings: GpsSettings, timezone: str) -> Iterator[Group]:
-    alike: dict[tuple[Joiner, tuple[str, ...], Hashable], list[_File]] = defaultdict(list)
+    alike: dict[tuple[Joiner, tuple[Notice, ...], Hashable], list[_File]] = defaultdict(list)
     room = _UNPACKED_BYTES
     for number, path in enumerate(paths):
         with suppress(InputError, *DAMAGE):
@@ -102,7 +102,7 @@ def _opened(path: Path) -> archives.Source | None:
 
 def _content(
     source: archives.Source, settings: GpsSettings
-) -> tuple[tuple[Joiner, tuple[str, ...], Hashable], Any] | None:
+) -> tuple[tuple[Joiner, tuple[Notice, ...], Hashable], Any] | None:
     """How the file is joined to others, its warnings and its form, and then what it holds."""
     kind = format_of(source)
     if kind == "workbook":

@@ -220,7 +220,7 @@ def collect(
 def _find_copies(files: Sequence[cache.Parsed]) -> dict[int, dict[str, str]]:
     marks = [file.marks() for file in files]
     ids_in = lru_cache(lambda folder: cache.vehicle_ids(folder).to_pylist())
-    names = [ids_in(file.folder) if len(own) else [] for file, own in zip(files, marks, strict=True)]
+    names: list[list[str]] = [ids_in(file.folder) if len(own) else [] for file, own in zip(files, marks, strict=True)]
     return copies.find_copies(marks, names) if any(names) else {}
 
 

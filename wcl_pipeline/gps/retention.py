@@ -50,7 +50,7 @@ def _archived_days(before: pd.DataFrame, now: pd.DataFrame, pruned: Collection[s
     last_gone = max((day for day in oldest if day not in has), default="")
     kept |= {day for day in oldest if day <= last_gone}
 
-    first = min({*had.index, *has.index} - kept, default=None)
+    first = min({*had.index, *has.index} - kept, default="")
     if first in reduced and _was_cut_through(first, before, now, kept):
         kept.add(first)
     return kept - set(pruned)

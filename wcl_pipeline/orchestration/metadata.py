@@ -78,7 +78,7 @@ def of_partition(store: Store, table: str, key: str | None, record: dict[str, An
 
 
 def _made_from(store: Store, key: str | None) -> dict[str, list[str]]:
-    days, used = read_listing(store).days, [key]
+    days, used = read_listing(store).days, [key] if key else []
     if grain_of(key) == "monthly":
         month = store.read(GATE.name, key, ["day", "used"]) if store.files(GATE.name, [key]) else None
         used = [] if month is None else month.day[month.used].tolist()

@@ -106,9 +106,10 @@ def _shown(
     instance: dg.DagsterInstance, asset: dg.AssetKey, keys: Sequence[str | None], observed: bool = False
 ) -> dict[str | None, _Versions | None]:
     """Those of each partition's latest event."""
-    fetch, shown = instance.fetch_observations if observed else instance.fetch_materializations, {}
+    fetch = instance.fetch_observations if observed else instance.fetch_materializations
+    shown: dict[str | None, _Versions | None] = {}
     while unseen := [key for key in keys if key not in shown][:_PAGE]:
-        wanted = dg.AssetRecordsFilter(asset, asset_partitions=None if None in unseen else unseen)
+        wanted = dg.AssetRecordsFilter(asset, asset_partitions=None if None in unseen else list(map(str, unseen)))
         found = fetch(wanted, limit=len(unseen)).records
         shown |= {record.partition_key: _versions_of(record) for record in reversed(found)}
         if len(found) < len(unseen):

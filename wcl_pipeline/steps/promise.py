@@ -90,11 +90,11 @@ def _blocks(work: Work) -> list[pd.DataFrame]:
             }
             trials.append(sites.assign(delivered_kwh_per_day=delivered_kwh, **block))
     # These plans knew no markdown. They are held to the one that they show, as a real plan would be.
-    delivered_kwh, planned_kwh = (
+    all_delivered_kwh, planned_kwh = (
         sum((trial.days * trial[column]).sum() for trial in trials)
         for column in ("delivered_kwh_per_day", "energy_kwh_per_day")
     )
-    share = delivered_kwh / planned_kwh if planned_kwh else 1
+    share = all_delivered_kwh / planned_kwh if planned_kwh else 1
     return [trial.assign(promised_kwh_per_day=share * trial.energy_kwh_per_day) for trial in trials]
 
 

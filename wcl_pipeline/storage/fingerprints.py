@@ -90,7 +90,7 @@ def stamp(path: Path) -> Stamp:
 def stamps(paths: Iterable[Path | str]) -> list[Stamp]:
     """Each folder is resolved once: a fleet can have a file for every vehicle and day."""
     resolved, found = cache(os.path.realpath), []
-    for path in map(os.fspath, paths):
+    for path in map(str, paths):
         folder, name = os.path.split(path)
         try:
             status = os.stat(path)  # noqa: PTH116

@@ -23,7 +23,7 @@ def as_record(feature: dict[str, Any]) -> dict[str, Any]:
         part if isinstance(part, dict) else {} for part in map(feature.get, ("properties", "geometry"))
     )
     record = {key: feature[key] for key in ("id",) if key in feature} | properties
-    points = geometry.get("coordinates")
+    points: Any = geometry.get("coordinates")
     if not _is_nested(points):
         return record | {GEOMETRY: points}
     points = _joined(points) if _is_nested(points[0]) else points

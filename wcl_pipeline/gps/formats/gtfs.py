@@ -49,7 +49,7 @@ def read_protobuf(source: Source) -> Poll:
             # Protobuf hands back as bytes what is not valid UTF-8.
             row = [name if isinstance(name, str) else repr(name), str(report.timestamp or feed.header.timestamp or "")]
             parts = ("longitude", "latitude", "speed")
-            poll.rows.append(row + [str(getattr(position, p)) if position.HasField(p) else None for p in parts])
+            poll.rows.append([*row, *(str(getattr(position, p)) if position.HasField(p) else None for p in parts)])
     return _with_vehicles(poll, len(feed.entity))
 
 

@@ -67,7 +67,7 @@ def _solved(problem: StandingProblem, aim: Aim, search: Search, limits: Limits) 
         bounds += outcome.lower, outcome.upper
     return Solution(
         pd.concat(parts or [whole_sites(problem, problem.nothing())], ignore_index=True),
-        gap=Outcome(None, [tuple(bounds)]).gap,
+        gap=Outcome(None, [(bounds[0], bounds[1])]).gap,
         alpha=problem.settings.alpha if aim.alpha else None,
         budget=aim.budget,
         meets_regions=aim.price is None,
