@@ -108,6 +108,15 @@ def test_a_verdict_that_turns_within_the_interval_is_a_close_call(results, more_
     assert ("close call" in " ".join(worth.reasons(replace(results, layouts=layouts, levers=levers)))) == is_close
 
 
+@pytest.mark.parametrize(("limit", "is_told"), [((), True), (("plan.max_cost_per_kwh=0.3",), False)])
+def test_a_plan_that_loses_names_the_limit_that_would_build_only_what_pays(results, sample, limit, is_told):
+    economics = results.economics.copy()
+    losing = {"verdict": "not_worth_it", "best_first_sites": 0, "plug_in_per_kwh": 0.45, "electricity_per_kwh": 0.12}
+    economics[list(losing)] = list(losing.values())
+    said = worth.reasons(replace(results, economics=economics, config=sample.config("plan.method=standing", *limit)))
+    assert ("set plan.max_cost_per_kwh = 0.33." in " ".join(said)) == is_told
+
+
 def test_numbers_are_rounded_for_reading_but_never_to_all_or_nothing():
     assert [wording.amount(x) for x in (0, 0.04567, 12.0, 999.6, 43326.9, None)] == [
         "0",

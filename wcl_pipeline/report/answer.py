@@ -85,7 +85,7 @@ def outcome(results: Results) -> list[str]:
             f"On this month's driving, the plan gives {measured_kwh / maxflow_kwh:.1f} times as much as the same money "
             "spent on the busiest lanes."
         )
-        if measured_kwh < maxflow_kwh and len(results.balance) > 1:
+        if measured_kwh < (1 - held_out.TOLERANCE) * maxflow_kwh and len(results.balance) > 1:
             said.append("It must serve every region, however dear its lanes: fewer, larger regions would cost less.")
     return said
 

@@ -14,6 +14,7 @@ from wcl_pipeline.report.results import Results
 from wcl_pipeline.report.wording import amount, count, listing, money, percent, price, rough
 
 _NAMED_LEVERS = 3
+_LEAST_MARGIN = 0.001  # a kWh, between the cable and the lanes' electricity
 _MUCH_LOST = 0.02  # of the energy
 # Each lever's name, and how its values are written.
 _LEVERS = {
@@ -87,8 +88,8 @@ def reasons(results: Results) -> list[str]:
             f"{percent(stage.running_demand_share)} of demand and saves {money(found.best_saving_per_year, currency)} "
             "a year."
         )
-    elif found.verdict != WORTH_IT and not found.best_first_sites and len(results.sites) > 1:
-        said.append("Building only the first few sites would not pay either.")
+    elif found.verdict != WORTH_IT:
+        said += _shorter_lanes(results)
     if weightiest := [lever for lever in levers(results) if lever.setting != FLEET][:_NAMED_LEVERS]:
         named = [
             f"{lever.name} ({lever.value}{f'; it turns at {lever.turns_at}' if lever.turns_at else ''})"
@@ -110,6 +111,14 @@ def _turning(found: pd.Series) -> str:
     if found.verdict != WORTH_IT and found.break_even_vehicles < found.vehicles:
         return f"They would pay for a fleet of about {vehicles}, but cannot serve one as large as this."
     return f"These lanes break even at about {vehicles}."
+
+
+def _shorter_lanes(results: Results) -> list[str]:
+    """A plan that must meet demand buys dear metres even at its best sites, so its verdict is not that of all plans."""
+    plan, margin = results.config.plan, results.economics.plug_in_per_kwh - results.economics.electricity_per_kwh
+    if not plan.is_standing or plan.max_cost_per_kwh is not None or margin < _LEAST_MARGIN:
+        return []
+    return [f"To see whether fewer and shorter lanes would pay, set plan.max_cost_per_kwh = {margin:.2g}."]
 
 
 def _whole_vehicles(vehicles: float) -> float:
