@@ -115,6 +115,7 @@ def test_a_plan_that_loses_names_the_limit_that_would_build_only_what_pays(resul
     economics[list(losing)] = list(losing.values())
     said = worth.reasons(replace(results, economics=economics, config=sample.config("plan.method=standing", *limit)))
     assert ("set plan.max_cost_per_kwh = 0.33." in " ".join(said)) == is_told
+    assert ("A larger fleet would get more lanes" in " ".join(said)) != is_told
 
 
 def test_numbers_are_rounded_for_reading_but_never_to_all_or_nothing():

@@ -58,7 +58,7 @@ def _plan(store: Store, month: str, summary: Summary | None) -> str:
     gap = "" if summary["gap"] is None else f" (gap {summary['gap']:.1%})"
     cost = f"{summary['cost']:,.0f} {summary.get('economics', {}).get('currency') or ''}".rstrip()
     return (
-        f"{month}{' (provisional)' if summary['provisional'] else ''}: {sites:,} sites, "
+        f"{month}{' (provisional)' if summary['provisional'] else ''}: {sites:,} site{'s' * (sites != 1)}, "
         f"{summary['length_m']:,.0f} m of lane, cost {cost}. Status {summary['status']}{gap}."
     )
 

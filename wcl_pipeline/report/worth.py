@@ -89,7 +89,7 @@ def reasons(results: Results) -> list[str]:
             "a year."
         )
     elif found.verdict != WORTH_IT:
-        said += _shorter_lanes(results)
+        said += _other_plans(results)
     if weightiest := [lever for lever in levers(results) if lever.setting != FLEET][:_NAMED_LEVERS]:
         named = [
             f"{lever.name} ({lever.value}{f'; it turns at {lever.turns_at}' if lever.turns_at else ''})"
@@ -113,11 +113,13 @@ def _turning(found: pd.Series) -> str:
     return f"These lanes break even at about {vehicles}."
 
 
-def _shorter_lanes(results: Results) -> list[str]:
-    """A plan that must meet demand buys dear metres even at its best sites, so its verdict is not that of all plans."""
+def _other_plans(results: Results) -> list[str]:
+    """The verdict is of one plan. One that must meet demand buys dear metres even at its best sites."""
     plan, margin = results.config.plan, results.economics.plug_in_per_kwh - results.economics.electricity_per_kwh
-    if not plan.is_standing or plan.max_cost_per_kwh is not None or margin < _LEAST_MARGIN:
+    if not plan.is_standing or margin < _LEAST_MARGIN:
         return []
+    if plan.max_cost_per_kwh is not None:
+        return ["A larger fleet would get more lanes within the price limit, and those might pay."]
     return [f"To see whether fewer and shorter lanes would pay, set plan.max_cost_per_kwh = {margin:.2g}."]
 
 
