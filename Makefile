@@ -33,6 +33,7 @@ bench: install-all
 	$(BIN)/python -m benchmarks.big_map
 	$(BIN)/python -m benchmarks.planning
 	$(BIN)/python -m benchmarks.standing
+	$(BIN)/python -m benchmarks.power
 	$(BIN)/python -m benchmarks.history $(if $(STUDY),--study "$(STUDY)")
 
 # Not part of CI. PARSERS=times fuzzes one parser. Inputs that reach new code, or fail, stay in .fuzz/.
