@@ -10,6 +10,7 @@ import pytest
 
 from tests.report.names import MONTH
 from wcl_pipeline.report import answer, record, wording, worth
+from wcl_pipeline.report.assumptions import assumptions
 
 
 def with_figures(results, table, **figures):
@@ -79,6 +80,13 @@ def test_no_change_is_a_headline_and_changes_are_counted(results):
 def test_only_the_papers_report_points_to_the_other_method(results, sample):
     standing = replace(results, config=sample.config("plan.method=standing"))
     assert ['plan.method = "standing"' in str(answer.trust(one)) for one in (results, standing)] == [True, False]
+
+
+def test_a_standing_plan_states_its_markdown(results, sample):
+    standing = with_figures(
+        replace(results, config=sample.config("plan.method=standing")), "promise_trials", markdown=0.085
+    )
+    assert "91.5% of the pooled energy" in [value for _, _, value in assumptions(standing)]
 
 
 def test_a_region_left_short_is_named_though_the_total_is_met(results):

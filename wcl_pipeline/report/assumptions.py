@@ -19,7 +19,7 @@ def assumptions(results: Results) -> list[tuple[str, str, str]]:
     site_cost = amount(plan.cost_per_site) + (", a placeholder" if plan.cost_per_site == PLACEHOLDER_SITE_COST else "")
     considered = "all" if plan.top_share == 1 else f"the best {percent(plan.top_share)} in each region"
     rows = [
-        *_method(plan),
+        *_method(plan, results.figures["promise_trials"].get("markdown", 0)),
         ("Price of a metre of lane", "plan.cost_per_m", amount(plan.cost_per_m)),
         ("Price of equipping an intersection", "plan.cost_per_site", site_cost),
         ("Budget", "plan.budget", "no limit" if plan.budget is None else amount(plan.budget)),
@@ -50,11 +50,12 @@ def assumptions(results: Results) -> list[tuple[str, str, str]]:
     return rows
 
 
-def _method(plan: PlanSettings) -> list[tuple[str, str, str]]:
+def _method(plan: PlanSettings, markdown: float) -> list[tuple[str, str, str]]:
     if not plan.is_standing:
         return [("Method", "plan.method", "the paper's: each month afresh")]
     return [
         ("Method", "plan.method", "one standing plan"),
+        ("Promised, after trials on unseen days", "plan.method", f"{percent(1 - markdown, 1)} of the pooled energy"),
         ("Driving that it draws on", "plan.history_months", f"up to {count(plan.history_months, 'month')}"),
         ("Least gain for giving up a lane", "plan.change_threshold", f"{percent(plan.change_threshold)} of its cost"),
     ]
