@@ -38,7 +38,7 @@ def main() -> None:
     score, month = runpy.run_path(options.scorer)["score"], options.month
     with tempfile.TemporaryDirectory(prefix="wcl-bench-") as scratch:
         folder = Path(scratch)
-        points = read_study(options.study, folder / "output")[2]
+        points = read_study(options.study, folder / "source")[2]
         points = points[points.day.str.startswith(month)].drop(columns="day")
         for name, kept in variants(points).items():
             kept.to_parquet(folder / "gps.parquet", index=False)
@@ -49,7 +49,8 @@ def main() -> None:
                     f"demand.fleet_scale={scale}",
                     f"supply.source={source}",
                 ]
-                store = update(load_config(options.study / "wcl.toml", settings), folder / "output", month)
+                # A folder of its own: in a shared one, days with fewer rows than before would be kept as archived.
+                store = update(load_config(options.study / "wcl.toml", settings), folder / name, month)
                 warnings = (store.record("supply_curves", month) or {})["warnings"]
                 figures = score(options.study / "truth", store.root, month)
                 row = {"data": name, "source": source, **figures, "warnings": [warning[:24] for warning in warnings]}
