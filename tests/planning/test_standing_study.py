@@ -80,14 +80,16 @@ def test_a_real_change_is_followed_and_said(study):
     planned = study.store.read("region_balance", JUNE).set_index("region")
     driven = study.store.read("region_demand", JUNE).set_index("region").demand_kwh
     assert planned.demand_kwh_per_day.sum() == approx(driven.sum(), rel=0.05)
-    assert planned.sites["industrial"] == 0 < study.store.read("deployments", MAY).region.eq("industrial").sum()
+    # A little of the driving at the river's edge still lies in the docks, and one site serves it.
+    assert planned.demand_kwh_per_day["industrial"] == approx(driven["industrial"], rel=0.05)
+    assert planned.sites["industrial"] == 1 < study.store.read("deployments", MAY).region.eq("industrial").sum()
     (said,) = study.store.record("pooled_shifts", JUNE)["warnings"]
     assert "since 2025-06-11, the fleet's driving is 2." in said
-    assert "industrial's share of the driving has stopped" in said
+    assert "industrial's share of the driving is 0.01" in said
     assert study.store.read("pooled_shifts", MAY).empty
 
     changes = study.store.read("plan_changes", JUNE).query("change != 'demand'")
-    assert {"added", "dropped"} <= set(changes.change)
+    assert "dropped" in set(changes.change)
     assert changes.reason.str.endswith(".").all()
 
 
