@@ -117,10 +117,16 @@ def test_the_current_month_is_provisional_and_a_later_plan_is_compared_again(tmp
 @dataclass(frozen=True)
 class WatchedStore(Store):
     opened: set = field(default_factory=set, compare=False)
+    quoted: set = field(default_factory=set, compare=False)
 
     def folder(self, table, key=None):
         self.opened.add(table)
         return super().folder(table, key)
+
+    def record(self, table, key=None):
+        if table in self.quoted:  # Only its warnings are in the version.
+            return {**(Store(self.root).record(table, key) or {}), "figures": {}}
+        return super().record(table, key)
 
 
 def watched(settings, used, prefix=""):
@@ -149,11 +155,14 @@ def lineage(step, config):
 @slow
 @pytest.mark.parametrize("step", [step for step in STEPS if step.name != "month_days"], ids=lambda step: step.name)
 def test_a_step_reads_only_what_its_version_covers(step, clean, tmp_path):
-    store, used = WatchedStore(clean.store.root), set()
+    tables = {table for source in lineage(step, clean.config()) for table in source.tables}
+    quoted = {table for table in PRODUCER.keys() - tables if PRODUCER[table].grain != "daily" and step.quotes_warnings}
+    store, used = WatchedStore(clean.store.root, quoted=quoted), set()
     key = {"once": None, "daily": DAYS[0], "monthly": "2025-04"}[step.grain]
     step.function()(Work(watched(clean.config(), used), store, key, tmp_path))
 
-    assert store.opened - {table for source in lineage(step, clean.config()) for table in source.tables} == set()
+    # When files go, the listing asks which of their days were made, to keep those.
+    assert store.opened - tables == ({"gps_points"} if step.name == "gps_files" else set())
     covered = {
         name for source in lineage(step, clean.config()) for name in chosen_settings(clean.config(), source.settings)
     }
