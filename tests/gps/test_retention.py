@@ -54,6 +54,7 @@ def without(files, *names):
             [1, 3, 4, 5],
             id="older later",
         ),
+        pytest.param([DAILY, {"thin": {2: 10, 3: 10}}], [1], [2, 3], id="a thinner feed of fewer days"),
         pytest.param([DAILY, without(DAILY, "f1"), DAILY], [], [1, 2, 3, 4, 5], id="restored"),
         pytest.param([DAILY, without(DAILY, "f1"), DAILY | {"f1": {1: 3}}], [1], [2, 3, 4, 5], id="a few rows return"),
     ],

@@ -4,6 +4,7 @@ A manifest has a row for each file and day, as the table `gps_files` does.
 """
 
 from collections.abc import Collection, Mapping
+from itertools import takewhile
 
 import pandas as pd
 
@@ -47,6 +48,8 @@ def _archived_days(before: pd.DataFrame, now: pd.DataFrame, pruned: Collection[s
         if day not in reduced or 2 * has.get(day, 0) >= had[day]:
             break
         oldest.append(day)
+    else:  # No day is whole, so these are no late rows: the feed was replaced by a thinner one.
+        oldest = list(takewhile(lambda day: day not in has, oldest))
     last_gone = max((day for day in oldest if day not in has), default="")
     kept |= {day for day in oldest if day <= last_gone}
 
