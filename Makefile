@@ -30,6 +30,8 @@ bench: install-all
 	$(BIN)/python -m benchmarks.matching $(if $(STUDY),--study "$(STUDY)")
 	$(BIN)/python -m benchmarks.day --cluster $(if $(STUDY),--study "$(STUDY)")
 	$(BIN)/python -m benchmarks.parsing $(if $(STUDY),--study "$(STUDY)")
+	$(BIN)/python -m benchmarks.month $(if $(STUDY),--study "$(STUDY)")
+	$(BIN)/python -m benchmarks.idle
 	$(BIN)/python -m benchmarks.big_map
 	$(BIN)/python -m benchmarks.planning
 	$(BIN)/python -m benchmarks.standing
