@@ -70,6 +70,10 @@ def test_two_studies_beside_another_team_in_a_stock_deployment(page, built, tmp_
     north.path.write_text(SETTINGS.replace("poll_s = 1", "poll_s = 30"))
     home = tmp_path / "dagster"
 
+    def eventually(condition):
+        """The page's requests pass its guard only while Playwright is being waited on."""
+        return wait_for(lambda: page.wait_for_timeout(500) or condition(), 600)
+
     def latest_plan(**tags):
         return next(iter(instance.get_runs(dg.RunsFilter(job_name="south_plan_month", tags=tags), limit=1)), None)
 
@@ -80,12 +84,12 @@ def test_two_studies_beside_another_team_in_a_stock_deployment(page, built, tmp_
         page.get_by_role("dialog").get_by_placeholder("ex: ").fill(month)
         page.get_by_role("dialog").get_by_placeholder("ex: ").press("Enter")
         page.get_by_role("button", name="Launch 1 run").click()
-        return wait_for(lambda: (run := latest_plan()) and run.run_id != before.run_id and run.run_id)
+        return eventually(lambda: (run := latest_plan()) and run.run_id != before.run_id and run.run_id)
 
     with stock_dagster(home, north=north, south=south) as address, open_instance(home) as instance:
         instance.add_dynamic_partitions("month", ["theirs"])
         add_file(south, DAYS[3], rows_of(DAYS[3]))
-        wait_for(lambda: (run := latest_plan(**{"dagster/partition": "2025-05"})) and run.is_finished)
+        eventually(lambda: (run := latest_plan(**{"dagster/partition": "2025-05"})) and run.is_finished)
         assert latest_plan().is_success
         assert [state_of(south)[month] for month in ("2025-04", "2025-05")] == ["current"] * 2
         assert instance.get_dynamic_partitions("month") == ["theirs"]
@@ -103,17 +107,17 @@ def test_two_studies_beside_another_team_in_a_stock_deployment(page, built, tmp_
 
         days = [south.store.record("matched_traces", day) for day in DAYS[:2]]
         backfill = launch("2025-04")
-        wait_for(lambda: instance.get_run_by_id(backfill).is_finished)
+        eventually(lambda: instance.get_run_by_id(backfill).is_finished)
         assert instance.get_run_by_id(backfill).is_success
         assert [south.store.record("matched_traces", day) for day in DAYS[:2]] == days
 
-        with hold(south.store, "2025-04"):  # The run waits for its month, so there is time to cancel it.
+        with hold(south.store, "2025-04", print):  # The run waits for its month, so there is time to cancel it.
             cancelled = launch("2025-04")
-            wait_for(lambda: instance.get_run_by_id(cancelled).status == dg.DagsterRunStatus.STARTED)
+            eventually(lambda: instance.get_run_by_id(cancelled).status == dg.DagsterRunStatus.STARTED)
             page.goto(f"{address}/runs/{cancelled}")
             page.get_by_role("button", name="Terminate").click()
             page.get_by_role("button", name="Terminate 1 run").click()
-            wait_for(lambda: instance.get_run_by_id(cancelled).is_finished)
+            eventually(lambda: instance.get_run_by_id(cancelled).is_finished)
         assert instance.get_run_by_id(cancelled).status == dg.DagsterRunStatus.CANCELED
         page.goto(f"{address}/runs")
         shows(page, "Canceled", "south_changed_files")
