@@ -12,7 +12,15 @@ from wcl_pipeline.engine.build import Built
 from wcl_pipeline.engine.update import Outcome, Runner, Task
 from wcl_pipeline.engine.versions import Versions
 from wcl_pipeline.orchestration.assets import JOBS, study_assets
-from wcl_pipeline.orchestration.instance import HELD_TAG, LOCATION, close_killed_runs, create_home, open_instance
+from wcl_pipeline.orchestration.instance import (
+    HELD_TAG,
+    LOCATION,
+    close_killed_runs,
+    create_home,
+    home_of,
+    logs_kept_open,
+    open_instance,
+)
 from wcl_pipeline.orchestration.reporting import new_days, new_files, new_partitions, report
 from wcl_pipeline.orchestration.source import Source
 from wcl_pipeline.steps.catalog import grain_of
@@ -84,7 +92,8 @@ class Session:
 
     def _execute(self, job: dg.JobDefinition, **selection: Any) -> None:
         try:
-            job.execute_in_process(run_config=_QUIET, instance=self.instance, tags=_TAGS, **selection)
+            with logs_kept_open(home_of(self.runner.store)):
+                job.execute_in_process(run_config=_QUIET, instance=self.instance, tags=_TAGS, **selection)
         except dg.DagsterExecutionInterruptedError:
             raise KeyboardInterrupt from None
 
