@@ -57,10 +57,6 @@ DAMAGE = {
     "regions_near_usual_level": (quadruple_a_regions_day, "downtown on 2025-05-02"),
     "supply_is_possible": (edit("supply_curves", lambda rows: rows.assign(observed_kwh=1e5)), "full all day"),
     "sites_fit_their_roads": (edit("deployments", scale_first("length_m", 100)), "do not fit their roads"),
-    "last_plan_kept_its_promise": (
-        edit("track_record", lambda rows: pd.concat([rows, rows.assign(plan="built")]).assign(kept_promise=0.9)),
-        "demand, and the lanes of plan.built gave 90%",
-    ),
     "demand_near_earlier_month": (
         edit("plan_changes", lambda rows: rows.assign(demand_kwh_after=rows.demand_kwh_before * 3)),
         "far from that of 2025-04",
@@ -84,6 +80,18 @@ def test_a_check_fails_on_damage_and_says_what_is_wrong(check, sample, tmp_path)
     damage, said = DAMAGE[check.name]
     damage(work)
     assert said in check.test(work)
+
+
+def test_a_plan_or_built_lanes_under_95_percent_of_their_promise_are_named(sample, tmp_path):
+    (check,) = (check for check in CHECKS if check.name == "last_plan_kept_its_promise")
+    work = staged(sample, PRODUCER[check.table], tmp_path)
+    assert "the plan of 2025-04 gave 8" in check.test(work)  # The paper's method, from four days.
+    assert work.measures["kept_promise"] < 0.9
+
+    rewrite(work.out(check.table), lambda rows: pd.concat([rows, rows.assign(plan="built")]).assign(kept_promise=0.95))
+    assert check.test(work) is None
+    rewrite(work.out(check.table), lambda rows: rows.assign(kept_promise=0.94))
+    assert "demand, and the lanes of plan.built gave 94%" in check.test(work)
 
 
 def test_every_check_is_seen_to_fail_here_or_in_its_own_tests():
