@@ -49,7 +49,6 @@ def main() -> None:
                     f"demand.fleet_scale={scale}",
                     f"supply.source={source}",
                 ]
-                # A folder of its own: in a shared one, days with fewer rows than before would be kept as archived.
                 store = update(load_config(options.study / "wcl.toml", settings), folder / name, month)
                 warnings = (store.record("supply_curves", month) or {})["warnings"]
                 figures = score(options.study / "truth", store.root, month)

@@ -51,6 +51,10 @@ def _warnings(study: Study, summaries: Mapping[str, Summary]) -> list[str]:
     return lines
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def _plan(store: Store, month: str, summary: Summary | None) -> str:
     if summary is None:
         return f"{month}: no plan."
@@ -58,7 +62,7 @@ def _plan(store: Store, month: str, summary: Summary | None) -> str:
     gap = "" if summary["gap"] is None else f" (gap {summary['gap']:.1%})"
     cost = f"{summary['cost']:,.0f} {summary.get('economics', {}).get('currency') or ''}".rstrip()
     return (
-        f"{month}{' (provisional)' if summary['provisional'] else ''}: {sites:,} site{'s' * (sites != 1)}, "
+        f"{month}{' (provisional)' if summary['provisional'] else ''}: {counted(sites, 'site')}, "
         f"{summary['length_m']:,.0f} m of lane, cost {cost}. Status {summary['status']}{gap}."
     )
 

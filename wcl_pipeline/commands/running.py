@@ -7,7 +7,7 @@ import typer
 from rich import progress as bars
 from rich.console import Console
 
-from wcl_pipeline.commands.ending import ending
+from wcl_pipeline.commands.ending import counted, ending
 from wcl_pipeline.commands.options import Study, printable
 from wcl_pipeline.engine.update import Outcome, Progress, Request, Update
 from wcl_pipeline.orchestration.runner import DagsterRunner
@@ -81,9 +81,5 @@ def _work_done(outcome: Outcome) -> str:
         return "Nothing was made" if outcome.failures else "Everything is up to date. Checked"
     keys = {key for _, key in outcome.built if key}
     days = sum(map(is_day, keys))
-    scope = f"{_counted(days, 'day')} and {_counted(len(keys) - days, 'month')}"
-    return f"Ran {_counted(len(outcome.built), 'step')} for {scope}"
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    scope = f"{counted(days, 'day')} and {counted(len(keys) - days, 'month')}"
+    return f"Ran {counted(len(outcome.built), 'step')} for {scope}"

@@ -121,11 +121,13 @@ def _sites(work: Work) -> pd.DataFrame:
         sites = sites.merge(store.read(table, month), on="approach_id")
     lines = store.read("pooled_stop_lines" if work.config.plan.is_standing else "stop_lines", month)
     lines = lines.set_index("approach_id").loc[sites.approach_id]
-    approaches = store.read("approaches", columns=["approach_id", "lanes_assumed", "geometry"]).set_index("approach_id")
+    approaches = store.read("approaches").set_index("approach_id")
     exact = (store.record("road_network") or {})["figures"]["format"] == "sumo"
     sites["line_known"] = exact | (lines.source.to_numpy() == "learned")
-    sites = sites.join(approaches, on="approach_id").assign(room_m=lines.room_m.to_numpy())
-    sites["cross_street"] = cross_streets(sites, store.read("approaches", columns=["intersection_id", "street"]))
+    sites = sites.join(approaches[["lanes_assumed", "geometry"]], on="approach_id").assign(
+        room_m=lines.room_m.to_numpy()
+    )
+    sites["cross_street"] = cross_streets(sites, approaches)
     sites["approach"] = shapely.from_wkb(sites.pop("geometry").to_numpy(object))
     return sites.sort_values(["energy_kwh_per_day", "approach_id"], ascending=[False, True], ignore_index=True)
 
