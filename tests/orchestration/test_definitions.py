@@ -59,8 +59,9 @@ class Deployment:
                 self.run(request)
         return asked
 
-    def dead_run(self, status, job="match_day", **tags):
-        return self.instance.add_run(dg.DagsterRun(job, status=status, tags=tags))
+    def started_run(self, job="match_day", **tags):
+        """End it with an event, as Dagster does. A run that is only added is dated to the whole second before."""
+        return self.instance.add_run(dg.DagsterRun(job, status=dg.DagsterRunStatus.STARTED, tags=tags))
 
     def unsynced(self, *keys):
         """As the UI works it out."""
@@ -109,7 +110,7 @@ def test_a_new_month_is_asked_for_by_partition_and_unsyncs_nothing_earlier(tmp_p
     study = write_small(tmp_path, days=DAYS[1:3])
     city = Deployment(study, "city")
     city.instance.add_dynamic_partitions("month", ["theirs"])
-    city.dead_run(dg.DagsterRunStatus.STARTED, job="plan_month")
+    city.started_run(job="plan_month")
     days = [("city_match_day", day) for day in DAYS[1:3]]
     assert city.settle() == [("city_read_inputs", None), *days, ("city_plan_month", "2025-04")]
 
@@ -204,7 +205,7 @@ def test_an_outage_is_retried_a_few_times_and_a_cancelled_run_is_left_alone(buil
     add_file(built, "later", rows_of(DAYS[0], taxis=[8]))
     city.run(*city.tick())
     (request,) = city.tick()
-    city.dead_run(dg.DagsterRunStatus.CANCELED, **request.tags, **{"wcl/study": ""})
+    city.instance.report_run_canceled(city.started_run(**request.tags, **{"wcl/study": ""}))
     assert (city.tick(), "cancelled" in city.reason) == ([], True)
     add_file(built, "latest", rows_of(DAYS[0], taxis=[9]))
     assert len(city.tick()) == 1
@@ -214,7 +215,7 @@ def test_killed_runs_are_closed_and_files_are_given_time_to_be_copied(tmp_path):
     study = write_small(tmp_path, days=DAYS[:1])
     city = Deployment(study)
     for _ in range(3):
-        city.dead_run(dg.DagsterRunStatus.STARTED, **{HELD_TAG: "true"})
+        city.started_run(**{HELD_TAG: "true"})
     assert [request.job_name for request in city.tick()] == ["read_inputs"]
     assert {run.status.value for run in city.instance.get_runs()} == {"FAILURE"}
 
