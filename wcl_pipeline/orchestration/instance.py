@@ -3,10 +3,9 @@
 import os
 import re
 import shutil
-import sqlite3
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 
@@ -71,15 +70,6 @@ def open_instance(home: Path) -> Iterator[dg.DagsterInstance]:
             os.environ.pop("DAGSTER_HOME") if earlier is None else os.environ.update(DAGSTER_HOME=earlier)
         with instance:
             yield instance
-
-
-@contextmanager
-def logs_kept_open(home: Path) -> Iterator[None]:
-    """Dagster connects to SQLite several times for each event, and the last connection to close flushes to disk."""
-    with ExitStack() as held:
-        for path in home.glob("history/runs/index.db"):  # There is none with Postgres.
-            held.enter_context(closing(sqlite3.connect(path))).execute("SELECT 1 FROM sqlite_master").fetchall()
-        yield
 
 
 def runs_of(

@@ -12,15 +12,8 @@ from wcl_pipeline.engine.build import Built
 from wcl_pipeline.engine.update import Outcome, Runner, Task
 from wcl_pipeline.engine.versions import Versions
 from wcl_pipeline.orchestration.assets import JOBS, study_assets
-from wcl_pipeline.orchestration.instance import (
-    HELD_TAG,
-    LOCATION,
-    close_killed_runs,
-    create_home,
-    home_of,
-    logs_kept_open,
-    open_instance,
-)
+from wcl_pipeline.orchestration.connections import kept_open
+from wcl_pipeline.orchestration.instance import HELD_TAG, LOCATION, close_killed_runs, create_home, open_instance
 from wcl_pipeline.orchestration.reporting import new_days, new_files, new_partitions, report
 from wcl_pipeline.orchestration.source import Source
 from wcl_pipeline.steps.catalog import grain_of
@@ -92,7 +85,7 @@ class Session:
 
     def _execute(self, job: dg.JobDefinition, **selection: Any) -> None:
         try:
-            with logs_kept_open(home_of(self.runner.store)):
+            with kept_open(self.instance.root_directory):
                 job.execute_in_process(run_config=_QUIET, instance=self.instance, tags=_TAGS, **selection)
         except dg.DagsterExecutionInterruptedError:
             raise KeyboardInterrupt from None
