@@ -14,7 +14,8 @@ from wcl_pipeline.errors import WclError
 Result = TypeVar("Result")
 
 _BYTES_A_PROCESS = 2 * 10**9
-_DAYS_A_PROCESS = 5  # Fewer do not repay the seconds that a process takes to start.
+_ROWS_A_PROCESS = 4 * 10**6  # Less work does not repay the seconds that a process takes to start.
+_ROWS_OF_AN_EMPTY_DAY = 10**5  # Its files and checks take as long as so many rows do.
 _ROWS_OF_A_BIG_DAY = 10**6  # Such a day keeps every thread busy by itself.
 
 
@@ -22,7 +23,8 @@ def useful_processes(rows: Sequence[int], config: Config) -> int:
     """For days of these sizes."""
     if sum(rows) >= _ROWS_OF_A_BIG_DAY * len(rows):
         return 1
-    return min(config.thread_count, config.memory_bytes // _BYTES_A_PROCESS, len(rows) // _DAYS_A_PROCESS)
+    work = sum(rows) + _ROWS_OF_AN_EMPTY_DAY * len(rows)
+    return min(config.thread_count, config.memory_bytes // _BYTES_A_PROCESS, work // _ROWS_A_PROCESS)
 
 
 def share_of(config: Config, processes: int) -> Config:

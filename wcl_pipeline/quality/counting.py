@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 from wcl_pipeline.config import Resources
 from wcl_pipeline.quality import contracts
 from wcl_pipeline.quality.contracts import Rule
-from wcl_pipeline.storage.queries import connect
+from wcl_pipeline.storage.queries import executed
 
 _BOUNDS = {"min_value", "max_value", "strict_min", "strict_max"}
 _ARGUMENTS = {
@@ -47,9 +47,9 @@ def count_breaches(rules: Sequence[Rule], files: Sequence[Path], resources: Reso
     if not rules:
         return []
     floats = {field.name for field in pq.read_schema(files[0]) if pa.types.is_floating(field.type)}
-    with connect({"checked": files}, resources) as connection:
-        counters = ", ".join(_counter(rule, floats) for rule in rules)
-        counts = connection.execute(f"SELECT {counters} FROM checked").fetchall()[0]
+    counters = ", ".join(_counter(rule, floats) for rule in rules)
+    with executed(f"SELECT {counters} FROM checked", {"checked": files}, resources) as result:
+        counts = result.fetchall()[0]
     return [(rule, count) for rule, count in zip(rules, counts, strict=True) if count]
 
 

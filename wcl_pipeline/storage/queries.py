@@ -25,8 +25,10 @@ _run: ContextVar[dict[str, str]] = ContextVar("queries run")
 
 
 @contextmanager
-def connect(sources: Mapping[str, Source], resources: Resources | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
-    """A private connection that has each frame, or list of Parquet files, as a view."""
+def executed(
+    text: str, sources: Mapping[str, Source], resources: Resources | None = None, **parameters: Any
+) -> Iterator[duckdb.DuckDBPyConnection]:
+    """The result, on a private connection. Each source is a frame or a list of Parquet files."""
     resources = resources or Resources()
     database, _spill = _database(resources.thread_count, resources.memory_bytes)
     with database.cursor() as connection:
@@ -35,9 +37,16 @@ def connect(sources: Mapping[str, Source], resources: Resources | None = None) -
             if isinstance(source, pd.DataFrame):
                 connection.register(name, source)
             else:
-                paths = [literal_path(path) for path in source]
-                connection.register(name, connection.read_parquet(paths, hive_partitioning=False, union_by_name=True))
-        yield connection
+                text = _reading_files(name, text)
+                parameters[f"{name}_files"] = [literal_path(path) for path in source]
+        yield connection.execute(text, parameters)
+
+
+def _reading_files(name: str, text: str) -> str:
+    """A view would read every file's footer three times, which is most of a small day's query."""
+    files = f"read_parquet(${name}_files, hive_partitioning = false, union_by_name = true)"
+    rest, has_others = re.subn(r"\A(\s|--.*\n)*WITH\b", "", text)
+    return f"WITH {name} AS NOT MATERIALIZED (FROM {files}){',' * has_others} {rest}"
 
 
 @lru_cache(maxsize=2)
@@ -60,14 +69,14 @@ def _database(threads: int, memory_bytes: int) -> tuple[duckdb.DuckDBPyConnectio
 def query(
     name: str, sources: Mapping[str, Source], resources: Resources | None = None, **parameters: Any
 ) -> pd.DataFrame:
-    """Run `sql/NAME.sql`. Each source is a frame or a list of Parquet files; `$names` are bound, never pasted."""
-    text = _text(name)
+    """Run `sql/NAME.sql`. `$names` are bound, never pasted."""
     _run.get({})[name] = query_digest(name)
-    with connect(sources, resources) as connection:
-        result = connection.execute(text, parameters)
+    with executed(_text(name), sources, resources, **parameters) as result:
         # With no rows, text would otherwise come back without a type.
-        texts = {name: "str" for name, kind, *_ in result.description if kind == "VARCHAR"}
-        return result.df().astype(texts)
+        texts = [name for name, kind, *_ in result.description if kind == "VARCHAR"]
+        rows = result.df()
+    untyped = {name: "str" for name in texts if rows[name].dtype != "str"}
+    return rows.astype(untyped) if untyped else rows
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow.parquet as pq
 
 from wcl_pipeline.errors import InputError, WclError
 
@@ -129,7 +130,7 @@ def is_day(key: str) -> bool:
 
 
 def read_files(paths: Sequence[Path], columns: Sequence[str] | None = None) -> pd.DataFrame:
-    frames = [pd.read_parquet(path, columns=None if columns is None else list(columns)) for path in paths]
+    frames = [pq.ParquetFile(path).read(None if columns is None else list(columns)).to_pandas() for path in paths]
     return pd.concat(frames, ignore_index=True)
 
 
