@@ -1,6 +1,7 @@
 """The `wcl` command. It exits 0 when done, 2 for bad input or configuration, and 1 for anything else."""
 
 import gc
+import os
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -45,6 +46,7 @@ def application() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     gc.set_threshold(100_000)  # The libraries hold a million objects, which the default would scan over and over.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are small, and its idle threads spin.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # A terminal may lack the letters of a street's name.

@@ -6,6 +6,7 @@ The periodogram is summed over blocks of a few hours, since a signal keeps its p
 from dataclasses import dataclass, fields
 
 import numpy as np
+from scipy.fft import rfft
 from scipy.special import gammaincc, ndtr
 
 SHORTEST_S, LONGEST_S = 30.0, 240.0
@@ -91,7 +92,7 @@ def rhythm_of(greens_s: np.ndarray, fix_interval_s: float) -> Rhythm:
     for apart in range(1, int(sizes.max(initial=0))):
         lags_s = (greens_s[apart:] - greens_s[:-apart])[block[apart:] == block[:-apart]]
         np.add.at(lags, np.rint(lags_s).astype(int), 1)
-    cosines = np.fft.rfft(lags, _SIZE).real[_BAND] if lags.any() else np.zeros(len(_BAND))
+    cosines = rfft(lags, _SIZE).real[_BAND] if lags.any() else np.zeros(len(_BAND))
     # Trackers that report in step have a beat of their own.
     beats = _FREQUENCIES[_BAND] * fix_interval_s
     cosines[(np.abs(beats - np.rint(beats)) < 3 * fix_interval_s / BLOCK_S) & (beats > 0.5)] = 0

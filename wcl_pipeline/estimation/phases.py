@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from wcl_pipeline.estimation.scale import SHORTEST_WAIT_S, STOP_PAST_M
 
@@ -72,7 +71,7 @@ def fit_of(passes: Passes, cycle_s: float) -> float:
     waits_s = np.sort(greens_s - passes.arrive_s[passes.held])
     on_red = len(free_s) - in_green + len(waits_s) - np.searchsorted(waits_s, cycle_s - ends_s + EARLY_S)
     crossing = in_green * np.log(STRAYS + (1 - STRAYS) * cycle_s / (ends_s + EARLY_S)) + on_red * np.log(STRAYS)
-    fit = np.log(STRAYS + (1 - STRAYS) * on_beat).sum() + logsumexp(crossing, b=1 / len(ends_s))
+    fit = np.log(STRAYS + (1 - STRAYS) * on_beat).sum() + np.logaddexp.reduce(crossing) - np.log(len(ends_s))
     return float(fit * min(1, MOST_GREENS / max(len(greens_s), 1)))
 
 

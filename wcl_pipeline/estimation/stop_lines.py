@@ -76,7 +76,9 @@ def _fit(counts: np.ndarray, spacing_m: float) -> tuple[float, np.ndarray]:
         queueing = norm.pdf(behind_m, scale=np.sqrt(blur_m**2 + places)) @ shares
         own = (1 - _ELSEWHERE) * queueing + _ELSEWHERE / len(_POSITIONS_M)
         density = np.concatenate([(1 - share) * own + share * beyond for share in _BEYOND], axis=2)
-        fits.append((blur_m, logsumexp(np.tensordot(counts, np.log(density), axes=1), axis=2)))
+        each = np.tensordot(counts, np.log(density), axes=1)
+        most = each.max(axis=2, keepdims=True)  # SciPy's logsumexp takes five times as long over so large an array.
+        fits.append((blur_m, np.log(np.exp(each - most).sum(axis=2)) + most[..., 0]))
     return max(fits, key=lambda fit: logsumexp(fit[1], axis=1).sum())
 
 

@@ -46,11 +46,9 @@ def choose_timings(
     rows = []
     for _, arms in sites.groupby("intersection_id"):
         known = {
-            arm.approach_id: (*given[arm.approach_id], "table")
-            if arm.approach_id in given
-            else (arm.network_cycle_s, arm.network_red_s, "network")
-            for arm in arms.itertuples()
-            if arm.approach_id in given or (arm.network_cycle_s > 0 and arm.network_red_s >= 0)
+            name: (*given[name], "table") if name in given else (cycle, red, "network")
+            for name, cycle, red in zip(arms.approach_id, arms.network_cycle_s, arms.network_red_s, strict=True)
+            if name in given or (cycle > 0 and red >= 0)
         }
         rows += [(name, *timing, np.nan, "") for name, timing in known.items()]
         if len(known) == len(arms):

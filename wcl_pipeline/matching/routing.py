@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wcl_pipeline.compute.kernels import kernel
+from wcl_pipeline.compute.kernels import kernel, prefetch
 from wcl_pipeline.matching.index import RoadIndex
 
 TABLE_M = 320.0
@@ -161,9 +161,19 @@ def fill_table(index: RoadIndex, router: Router, source: int) -> None:
 
 
 @kernel
+def _first_probe(edge: int) -> int:
+    return (edge * 2654435761) >> 15
+
+
+@kernel
+def fetch_ahead(hops: np.ndarray, table: np.void, edge: int) -> None:
+    prefetch(hops, table["start"] + (_first_probe(edge) & table["mask"]))
+
+
+@kernel
 def slot_of(hops: np.ndarray, table: np.void, edge: int) -> int:
     """The slot that holds `edge`, or else an empty one."""
-    probe = (edge * 2654435761) >> 15
+    probe = _first_probe(edge)
     while True:
         slot = table["start"] + (probe & table["mask"])
         if hops[slot]["edge"] == edge or hops[slot]["edge"] < 0:

@@ -7,7 +7,16 @@ import numpy as np
 
 from wcl_pipeline.compute.kernels import kernel
 from wcl_pipeline.matching.index import U_TURN_M, RoadIndex
-from wcl_pipeline.matching.routing import TABLE_M, Router, begin_search, fill_table, leave_edge, reach_next, slot_of
+from wcl_pipeline.matching.routing import (
+    TABLE_M,
+    Router,
+    begin_search,
+    fetch_ahead,
+    fill_table,
+    leave_edge,
+    reach_next,
+    slot_of,
+)
 
 BEAM = 9.0
 FASTEST_MPS = 50.0
@@ -68,6 +77,9 @@ def _link_by_table(
     index: RoadIndex, router: Router, parents: np.ndarray, children: np.ndarray, move: Move
 ) -> tuple[float, float]:
     """The best score, and the best that a route too long for the table could have."""
+    for parent in parents:
+        for child in children:
+            fetch_ahead(router.hops, router.tables[parent["edge"]], np.int64(child["edge"]))
     best, hope = np.inf, np.inf
     for number in range(len(parents)):
         parent = parents[number]
