@@ -93,6 +93,18 @@ def test_a_real_change_is_followed_and_said(study):
     assert changes.reason.str.endswith(".").all()
 
 
+def test_the_fleet_that_buys_the_energy_is_that_of_the_days_that_gave_it(study, tmp_path):
+    """Two days of a third of the fleet are too few to be a real change, so the plan stays, and so must its price."""
+    study = study.copy(tmp_path)
+    for day in (1, 2):
+        add_file(study, f"july{day}", rows_of(f"{MAY}-0{day}", range(7, 13), on=f"2025-07-1{day}"))
+    bring_up(study, until="plan_economics").raise_problems()
+    april, june, july = (study.store.read("plan_economics", month).iloc[0] for month in (APRIL, JUNE, "2025-07"))
+    assert (april.vehicles, june.vehicles) == (6, 18)
+    assert july.vehicles == 18
+    assert july.taken_share == approx(june.taken_share, abs=0.1)
+
+
 def test_a_site_expects_less_than_it_looked_and_lies_within_its_interval(study, tmp_path):
     sites = study.store.read("deployments", MAY)
     markdown = study.store.record("promise_trials", MAY)["figures"]["markdown"]

@@ -102,6 +102,55 @@ def test_a_plan_that_gives_less_than_the_baseline_says_why(results):
     assert ["larger regions" in " ".join(answer.outcome(one)) for one in (results, beaten)] == [False, True]
 
 
+def test_a_baseline_that_ran_out_of_approaches_is_not_called_the_same_money(results):
+    cheaper = replace(results, layouts=results.layouts.assign(cost=[100.0, 47, 0]))
+    assert "which cost only 47% as much" in " ".join(answer.outcome(cheaper))
+    assert ["the same money" in " ".join(answer.outcome(one)) for one in (results, cheaper)] == [True, False]
+
+
+def test_a_promise_that_was_far_too_low_is_a_caution_too(results):
+    assert ["far more than it promised" in cautions(kept(results, share)) for share in (1.04, 1.53)] == [False, True]
+
+
+def test_the_spread_is_measured_from_the_estimate_though_the_interval_ends_at_nothing(results):
+    layouts = results.layouts.assign(low_kwh_per_day=0.0, measured_kwh_per_day=100.0, high_kwh_per_day=310.0)
+    assert "could move the total by up to 210%" in cautions(replace(results, layouts=layouts))
+
+
+def test_days_that_share_no_hour_still_have_their_own(results):
+    days = results.days.assign(usual_hours=0, hours=9)
+    assert "typical day has data in 9 hours" in str(answer.trust(replace(results, days=days)))
+
+
+@pytest.mark.parametrize(
+    ("lanes_saved", "assumed", "is_told"), [(1.3, True, True), (4, True, False), (1.3, False, False)]
+)
+def test_a_verdict_that_rests_on_assumed_lane_counts_says_where_it_turns(results, lanes_saved, assumed, is_told):
+    sites, economics, config = (
+        results.sites.assign(lanes_assumed=assumed, lanes_equipped=1),
+        results.economics,
+        results.config,
+    )
+    lane_cost_per_year = sites.length_m.sum() * config.plan.cost_per_m * config.economics.daily_share * 365
+    economics = economics.copy()
+    economics[["verdict", "saving_per_year"]] = "worth_it", lanes_saved * lane_cost_per_year
+    said = " ".join(worth.reasons(replace(results, sites=sites, economics=economics)))
+    assert ("Count the lanes first" in said, "have 2.3 on average, for the 1.0 assumed" in said) == (is_told, is_told)
+
+
+def test_the_verdict_says_how_the_fleet_follows_from_the_tracked_vehicles(results, sample):
+    economics = results.economics.copy()
+    economics["vehicles"] = 6300
+    scaled = replace(results, economics=economics, config=sample.config("demand.fleet_scale=350"))
+    assert "That fleet is 350 times the 18 tracked on the busiest day." in worth.reasons(scaled)
+    assert "set demand.fleet_scale" in " ".join(worth.reasons(results))
+
+
+def test_close_prices_are_never_shown_as_equal():
+    assert wording.told_apart(0.1512, 0.15) == ("0.151", "0.150")
+    assert wording.told_apart(0.31, 0.45) == ("0.31", "0.45")
+
+
 def test_the_break_even_fleet_is_the_first_whole_number_that_pays(results):
     economics = results.economics.copy()
     economics["break_even_vehicles"] = 82.2

@@ -14,6 +14,7 @@ from wcl_pipeline.report import sketches, visits
 
 SITE = {"approach_id": "a", "line_m": 10.0, "length_m": 20.0, "room_m": 100.0, "lanes": 2, "lanes_equipped": 2}
 SITE |= {"energy_kwh_per_day": 40.0, "built": False, "cost": 1.0, "doubtful_share": 0.0, "top_vehicle_share": 0.1}
+SITE |= {"room_share": 0.95}
 SITE |= {"line_known": True, "lanes_assumed": False, "passes": 500, "rating_kw": 44.0}
 RANK = pd.DataFrame({"approach_id": ["a"], "position_m": 34.0, "length_m": 12.0})
 
@@ -30,6 +31,7 @@ def doubts(*overrides, places=RANK[:0], **changes):
 
 def test_a_site_is_one_to_visit_for_doubt_a_rank_or_one_driver():
     assert doubts() == ""
+    assert doubts(room_share=0.7).startswith("30% of the energy is from more vehicles than the lane has room for")
     assert doubts(doubtful_share=0.3).startswith("30% of the energy")
     assert "at the kerb about 24 m before the line" in doubts(places=RANK)
     assert "One tracked vehicle takes 80%" in doubts("demand.fleet_scale=9", top_vehicle_share=0.8)

@@ -18,6 +18,7 @@ _SHOWN = {
     "length_m": "{:,.0f}",
     "supply_kwh_per_day": "{:,.1f}",
     "demand_kwh_per_day": "{:,.1f}",
+    "lane_cost_per_kwh": "{:,.3f}",
     "worst_ratio": "{:.3f}",
 }
 

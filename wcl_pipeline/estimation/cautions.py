@@ -43,8 +43,8 @@ def about_evidence(hours: pd.DataFrame) -> Iterator[Notice]:
     if weak_share > MOST_WEAK:
         yield Notice(
             "slow-gps",
-            f"The GPS data is sparse: at {weak_share:.0%} of the passes, fixes are over {SPARSE_S:g} s apart. "
-            "Short stops go unseen, so each site's energy is rough. "
+            f"The GPS data is sparse: {weak_share:.0%} of the passes have a gap of over {SPARSE_S:g} s between fixes, "
+            "however close those are elsewhere. Short stops go unseen, so each site's energy is rough. "
             f"Export a fix every {SPARSE_S:g} s or less if the trackers have them.",
         )
     passes = np.sort(hours.groupby("approach_id").passes.sum().to_numpy())

@@ -24,6 +24,7 @@ def site_rows(appraisal: Appraisal, demand_kwh: float) -> pd.DataFrame:
     return sites[["approach_id", "stage"]].assign(
         build_order=order,
         lane_cost_per_kwh=capital_per_kwh(sites.cost, sites.energy_kwh_per_day, config.economics),
+        room_share=(appraisal.served_kwh(config) / sites.expected_kwh).clip(upper=1),
         running_cost=sites.cost.cumsum(),
         running_kwh_per_day=running_kwh,
         running_demand_share=running_kwh / (demand_kwh or np.nan),

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from math import nan
 
 import pandas as pd
 
@@ -35,6 +36,7 @@ def compare_plans(cases: Sequence[Case], plans: Sequence[Plan]) -> pd.DataFrame:
             {
                 **case.values,
                 **figures_of(plan),
+                "lane_cost_per_kwh": plan.cost * case.config.economics.daily_share / (plan.supply_kwh_per_day or nan),
                 "sites_in_every_plan": len(everywhere),
                 "lowest_region_share": shares[regions.in_ratio].min(),
                 **shares.add_prefix("share_of_demand:").to_dict(),

@@ -81,9 +81,12 @@ def outcome(results: Results) -> list[str]:
         )
     said += _short_regions(results.balance)
     if maxflow_kwh > 0:
+        spent = ratio(results.layouts.cost[MAXFLOW], results.layouts.cost[PLAN])
+        rival = "the same money spent on the busiest lanes"
+        if spent < 1 - TOLERANCE:
+            rival = f"long lanes on every approach that the fleet passed, which cost only {percent(spent)} as much"
         said.append(
-            f"On this month's driving, the plan gives {measured_kwh / maxflow_kwh:.1f} times as much as the same money "
-            "spent on the busiest lanes."
+            f"On this month's driving, the plan gives {measured_kwh / maxflow_kwh:.1f} times as much as {rival}."
         )
         if measured_kwh < (1 - held_out.TOLERANCE) * maxflow_kwh and len(results.balance) > 1:
             said.append("It must serve every region, however dear its lanes: fewer, larger regions would cost less.")
@@ -126,6 +129,9 @@ def _unseen(results: Results) -> Finding:
     test = record.latest_test(results)
     if test is None:
         return _held_out(results)
+    if test.kept_promise > 1 + held_out.TOLERANCE:
+        text = f"{record.told(test)} A miss so large could as well go the other way."
+        return Finding("caution", "The last plan gave far more than it promised", text)
     if test.kept_promise >= 1 - TOLERANCE:
         return Finding("good", "The last plan kept its promise", record.told(test))
     cure = "This plan's promise allows for that." if results.config.plan.is_standing else "Expect as much of this one."
@@ -153,13 +159,14 @@ def _spread(results: Results) -> Finding:
     plan = results.layouts.loc[PLAN]
     if pd.isna(plan.low_kwh_per_day):
         return Finding("unknown", "Day-to-day spread unknown", f"It takes {FEWEST_DAYS} days of data to tell.")
-    width = ratio(plan.high_kwh_per_day - plan.low_kwh_per_day, plan.high_kwh_per_day + plan.low_kwh_per_day)
-    when, how = ("Other days", "Resampling the days gives")
+    when, how, total_kwh = "Other days", "Resampling the days gives", plan.measured_kwh_per_day
     if results.config.plan.is_standing:
-        when, how = ("A month to come", "Plans that were tried on unseen days put it at")
+        when, how = "A month to come", "Plans that were tried on unseen days put it at"
+        total_kwh = results.plan["supply_kwh_per_day"]
+    width = ratio(plan.high_kwh_per_day, total_kwh) - 1
     return Finding(
         "good" if width <= held_out.TOLERANCE else "caution",
-        f"{when} could move the total by ±{percent(width)}",
+        f"{when} could move the total by up to {percent(width)}",
         f"{how} {amount(plan.low_kwh_per_day)} to {amount(plan.high_kwh_per_day)} kWh a day "
         f"({percent(CONFIDENCE)} interval). Single sites vary more. GPS and map errors come on top.",
     )
@@ -167,7 +174,6 @@ def _spread(results: Results) -> Finding:
 
 def _evidence(results: Results) -> Finding:
     sites, days, scale = results.sites, results.days[results.days.used], results.config.demand.fleet_scale
-    vehicles = round(days.vehicles.median())
     thin = ratio(sites.energy_kwh_per_day[sites.passes < FEWEST_PASSES].sum(), sites.energy_kwh_per_day.sum())
     text = f"The typical site was passed {count(round(sites.passes.median()), 'time')}."
     if thin > 0:
@@ -181,10 +187,10 @@ def _evidence(results: Results) -> Finding:
     sparse = results.figures["supply_curves"]["weak_share"] > MOST_WEAK
     if sparse:
         text += " The fixes are too far apart to show short stops."
-    if (hours := days.usual_hours.max()) < _MOST_OF_A_DAY_H:
-        text += f" The data spans {count(hours, 'hour')} of the clock, and “a day” means just those."
+    if (hours := round(days.hours.median())) < _MOST_OF_A_DAY_H:
+        text += f" This month's typical day has data in {count(hours, 'hour')}, and “a day” means just those."
     weak = few_drivers or sparse or thin > _THIN_SHARE or results.planned_days < held_out.FEWEST_DAYS
-    title = f"Based on {count(results.planned_days, 'day')} of {count(vehicles, 'vehicle')}"
+    title = f"Based on {count(results.planned_days, 'day')} of up to {count(results.tracked_vehicles, 'vehicle')}"
     return Finding("caution" if weak else "good", title, text)
 
 
@@ -197,8 +203,8 @@ def _visits(results: Results) -> list[Finding]:
         return []
     share = ratio(sites.energy_kwh_per_day[sites.visit].sum(), sites.energy_kwh_per_day.sum())
     text = (
-        f"{percent(share)} of the energy is from sites where the fleet may stand at the kerb, or that rest on one "
-        "driver. The list of sites marks them."
+        f"{percent(share)} of the energy is from sites where the fleet may stand at the kerb or find no room, or that "
+        "rest on one driver. The list of sites marks them."
     )
     return [Finding("caution", f"Visit {count(sites.visit.sum(), 'site')} first", text)]
 

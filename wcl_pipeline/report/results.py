@@ -26,7 +26,7 @@ class Results:
     levers: pd.DataFrame  # verdict_levers
     balance: pd.DataFrame  # region_balance
     demand: pd.DataFrame  # region_demand
-    days: pd.DataFrame  # month_days, with the `vehicles` tracked
+    days: pd.DataFrame  # month_days, with the `vehicles` tracked and the `hours` that have fixes
     daily_km: pd.DataFrame  # a row for each day with data, a column for each region
     points: dict[str, int]  # rows read, by what became of them
     replay: pd.DataFrame  # battery_replay
@@ -64,6 +64,11 @@ class Results:
     @property
     def planned_days(self) -> int:
         return self.figures["pooled_curves"].get("days", int(self.days.used.sum()))
+
+    @property
+    def tracked_vehicles(self) -> int:
+        """On the busiest of the days that the plan takes its level from."""
+        return round(self.economics.vehicles / self.config.demand.fleet_scale)
 
     @property
     def period(self) -> str:

@@ -36,6 +36,11 @@ def _doubts(site: Any, places: pd.DataFrame | None, config: Config) -> Iterator[
             f"{percent(site.doubtful_share)} of the energy is from stops that may not be in a queue. "
             "Watch a few reds: does the fleet stand in the lanes, or at the kerb?"
         )
+    if site.room_share < 1 - MOST_DOUBT:
+        yield (
+            f"{percent(1 - site.room_share)} of the energy is from more vehicles than the lane has room for, and the "
+            "verdict leaves that out. Count how many of the fleet wait here at the busiest hour."
+        )
     for place in () if places is None or config.supply.kerbside else places.itertuples():
         if place.position_m - place.length_m / 2 < site.line_m + site.length_m:
             yield (

@@ -46,6 +46,13 @@ def price(value: float | None, currency: str | None = None) -> str:
     return f"{value:,.{decimals}f} {currency or ''}".rstrip()
 
 
+def told_apart(one: float, other: float) -> tuple[str, str]:
+    """Two prices, with more decimals where the usual ones would show them as equal."""
+    finer = ((f"{one:,.{decimals}f}", f"{other:,.{decimals}f}") for decimals in (3, 4, 5))
+    usual = price(one), price(other)
+    return next((pair for pair in (usual, *finer) if pair[0] != pair[1]), usual)
+
+
 def distance(metres: float) -> str:
     return f"{amount(metres / 1000)} km" if metres >= 1000 else f"{amount(metres)} m"
 

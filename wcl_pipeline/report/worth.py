@@ -7,14 +7,16 @@ from typing import Any
 import pandas as pd
 
 from wcl_pipeline.config import Config, PlanSettings, SupplySettings
+from wcl_pipeline.config.economics import DAYS_A_YEAR
 from wcl_pipeline.evaluation.appraisal import FLEET
 from wcl_pipeline.evaluation.scoring import PLAN, expected_kwh
 from wcl_pipeline.evaluation.verdict import NOTHING_NEW, WORTH_IT
 from wcl_pipeline.report.results import Results
-from wcl_pipeline.report.wording import amount, count, listing, money, percent, price, rough
+from wcl_pipeline.report.wording import amount, count, listing, money, percent, price, rough, told_apart
 
 _NAMED_LEVERS = 3
 _LEAST_MARGIN = 0.001  # a kWh, between the cable and the lanes' electricity
+_LIKELY_MORE_LANES = 3  # than a map without the number was taken to have
 _MUCH_LOST = 0.02  # of the energy
 # Each lever's name, and how its values are written.
 _LEVERS = {
@@ -63,9 +65,9 @@ def verdict(results: Results) -> str:
         said = "Not worth it at this fleet size" if found.break_even_vehicles > found.vehicles else "Not worth it"
     if pd.isna(found.cost_per_kwh):
         return f"{said}: batteries would take nothing from the new lanes."
+    lanes, cable = told_apart(found.cost_per_kwh, found.plug_in_per_kwh)
     return (
-        f"{said}: a kWh from the lanes costs {price(found.cost_per_kwh, currency)}, "
-        f"against {price(found.plug_in_per_kwh)} by cable."
+        f"{said}: a kWh from the lanes costs {f'{lanes} {currency}' if currency else lanes}, against {cable} by cable."
     )
 
 
@@ -77,7 +79,9 @@ def reasons(results: Results) -> list[str]:
     outcome = "save" if found.verdict == WORTH_IT else "lose"
     said = [
         f"With {count(round(found.vehicles), 'vehicle')} they {outcome} "
-        f"{money(abs(found.saving_per_year), currency)} a year. {_turning(found)}"
+        f"{money(abs(found.saving_per_year), currency)} a year. {_turning(found)}",
+        _fleet(results),
+        *_assumed_lanes(results),
     ]
     if _is_close(results):
         said.append("It is a close call: the doubt in the energy alone could turn it.")
@@ -102,6 +106,28 @@ def reasons(results: Results) -> list[str]:
             "Set real figures before you decide."
         )
     return said
+
+
+def _fleet(results: Results) -> str:
+    if (scale := results.config.demand.fleet_scale) == 1:
+        return "Those are the tracked vehicles alone: for a larger fleet, set demand.fleet_scale."
+    return f"That fleet is {amount(scale)} times the {results.tracked_vehicles:,} tracked on the busiest day."
+
+
+def _assumed_lanes(results: Results) -> list[str]:
+    """Every lane of a road is paid for, and the fleet's time is shared among them."""
+    found, config, sites = results.economics, results.config, results.sites
+    assumed = sites[sites.lanes_assumed & (sites.cost > 0)]
+    if found.verdict != WORTH_IT or assumed.empty:
+        return []
+    lane_cost_per_year = assumed.length_m.sum() * config.plan.cost_per_m * config.economics.daily_share * DAYS_A_YEAR
+    if (more := found.saving_per_year / lane_cost_per_year) > _LIKELY_MORE_LANES:
+        return []
+    lanes = assumed.lanes_equipped @ assumed.length_m / assumed.length_m.sum()
+    return [
+        f"Count the lanes first: the map gives no number at {count(len(assumed), 'site')}, and the verdict turns if "
+        f"they have {lanes + more:.1f} on average, for the {lanes:.1f} assumed."
+    ]
 
 
 def _turning(found: pd.Series) -> str:

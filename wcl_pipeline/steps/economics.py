@@ -33,7 +33,7 @@ def plan_economics(work: Work) -> None:
 
 
 def _fleet(work: Work) -> Fleet:
-    vehicles = pd.Series([_figures(work, "gps_points", day)["vehicles"] for day in work.days()])
+    vehicles = _vehicles(work, work.days())
     sampled_days = pd.DataFrame([_figures(work, "sampled_unmatched", day) for day in work.days()])
     demand = _figures(work, "region_demand", work.key)
     covered, gains = covered_share(demand, sampled_days.dropna()), work.store.read("battery_gains", work.key)
@@ -41,7 +41,19 @@ def _fleet(work: Work) -> Fleet:
     if not gains.offered_kwh.any():
         used_kwh = mean_kwh_per_km(work.store.read("region_demand", work.key)) * demand["mean_km"] / (covered or 1)
         gains = gains_at_most(used_kwh / driving).fillna(gains.iloc[0].to_dict() if len(gains) else {})
-    return Fleet(float(vehicles.max()), driving, covered, gains)
+    if not work.config.plan.is_standing:
+        return Fleet(float(vehicles.max()), driving, covered, gains)
+    # The energy is that of the pooled days, so the fleet that buys it must be theirs too.
+    shifts = work.store.read("pooled_shifts", work.key)
+    since = max(shifts.since[shifts.kind == "fleet"], default="")
+    days = [day for month in (*work.earlier("month_days"), work.key) for day in work.days(month) if day >= since]
+    if demand["mean_km"] > 0:
+        driving *= work.store.read("pooled_demand", work.key).mean_km.sum() / demand["mean_km"]
+    return Fleet(float(_vehicles(work, days).max()), driving, covered, gains)
+
+
+def _vehicles(work: Work, days: list[str]) -> pd.Series:
+    return pd.Series([_figures(work, "gps_points", day)["vehicles"] for day in days])
 
 
 def _figures(work: Work, table: str, key: str | None) -> dict[str, Any]:

@@ -124,7 +124,7 @@ PLANNING_STEPS = (
         "plan_changes",
         "monthly",
         "results",
-        version=2,
+        version=3,
         reads=("deployments",),
         also_reads=_by_method((*_MAP, *_CANDIDATES, *_POOLED, "promise_trials"), ("region_demand",)),
         past=Past(("deployments", "region_demand", "pooled_demand")),

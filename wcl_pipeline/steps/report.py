@@ -1,6 +1,7 @@
 """Writing a month's results folder."""
 
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -79,6 +80,8 @@ def gather(work: Work) -> Results:
     days["vehicles"] = [
         (store.record("gps_points", day) or {}).get("figures", {}).get("vehicles", 0) for day in days.day
     ]
+    counts = {day: store.read("point_counts", day) for day in finished}
+    days["hours"] = days.day.map({day: rows.hour_start.nunique() for day, rows in counts.items()})
     kerbside = store.read("kerbside_places", month)
     sites = with_doubts(_with_lanes(store, _sites(work)), kerbside, work.config)
     return Results(
@@ -96,7 +99,7 @@ def gather(work: Work) -> Results:
         demand=store.read("region_demand", month),
         days=days,
         daily_km=pd.DataFrame(lengths).T.fillna(0),
-        points=_points(store, finished),
+        points=_points(counts.values()),
         replay=store.read("battery_replay", month),
         loads=store.read("site_loads", month),
         changes=store.read("plan_changes", month),
@@ -161,10 +164,10 @@ def _with_shapes(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(geometry=shapely.from_wkb(rows.geometry))
 
 
-def _points(store: Store, days: list[str]) -> dict[str, int]:
+def _points(days: Iterable[pd.DataFrame]) -> dict[str, int]:
     counts: Counter[str] = Counter()
     for day in days:
-        counts.update(store.read("point_counts", day).groupby("status").points.sum().to_dict())
+        counts.update(day.groupby("status").points.sum().to_dict())
     return {"matched": counts.pop("matched", 0), **dict(counts.most_common())}
 
 

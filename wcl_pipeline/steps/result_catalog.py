@@ -59,11 +59,13 @@ RESULT_STEPS = (
         "plan_economics",
         "monthly",
         "results",
-        version=1,
+        version=2,
         reads=(
             *("deployments", "site_evaluation", "battery_gains", "region_demand", "supply_curves", "month_days"),
             *("hourly_flows", "gps_points", "sampled_unmatched"),
         ),
+        also_reads=lambda config: ("pooled_demand", "pooled_shifts") if config.plan.is_standing else (),
+        past=history("month_days", "gps_points"),
         settings=("demand.fleet_scale", "supply", "plan", "economics"),
         also_writes=("site_economics", "verdict_levers"),
         within={"plan_economics": ("site_economics", "verdict_levers")},
@@ -73,7 +75,7 @@ RESULT_STEPS = (
         "report",
         "monthly",
         "results",
-        version=2,
+        version=3,
         reads=(
             *("plan_economics", "site_economics", "verdict_levers", "plan_evaluation", "site_evaluation"),
             *("maxflow_sites", "site_loads", "battery_replay", "plan_changes", "deployments", "region_balance"),

@@ -72,7 +72,8 @@ def _regional_reason(region: str, grew: bool, kwh_per_m: float, changes: pd.Data
     if grew and spare_kwh < -ROUNDING * demand_kwh:
         return f"the last plan would leave {region} {-spare_kwh / demand_kwh:.1%} short, and {this}"
     if not grew and spare_kwh > settings.spare_share * demand_kwh:
-        return f"the last plan gives {region} {spare_kwh:,.0f} kWh a day more than it needs, and {this}"
+        spare = f"{spare_kwh:,.0f}" if spare_kwh >= 10 else f"{spare_kwh:.2g}"
+        return f"the last plan gives {region} {spare} kWh a day more than it needs, and {this}"
     nearby = changes if settings.budget is not None else changes[changes.region == region]
     others = nearby[(nearby.gained_m < 0) if grew else (nearby.gained_m > 0)]
     if len(others):

@@ -12,6 +12,7 @@ from wcl_pipeline.planning.formulation.problem import BAND, ROUNDING, SLIVER, Pr
 from wcl_pipeline.planning.formulation.standing_problem import StandingProblem
 
 LISTED = 10
+_SLIGHT = 0.001  # of the demand
 
 
 @dataclass(frozen=True)
@@ -175,8 +176,9 @@ def _unserved(problem: Problem, regions: pd.DataFrame) -> Iterator[Notice]:
     unserved = regions[~regions.region.isin(problem.pieces.region) & (regions.shortfall_kwh_per_day > 0)]
     if len(unserved):
         made_up = regions.supply_kwh_per_day.sum() >= problem.demand_kwh * (1 - BAND)
+        is_slight = unserved.shortfall_kwh_per_day.sum() < _SLIGHT * problem.demand_kwh
         yield Notice(
-            "region-unserved",
+            "small-region-unserved" if is_slight else "region-unserved",
             f"{len(unserved):,} of {len(regions):,} regions need energy and have no signal at which the fleet "
             f"could be given a new lane. Their daily shortfall is: {_shortfalls(unserved)}."
             + (" Lanes in other regions make up the city's total." if made_up else ""),
