@@ -142,7 +142,7 @@ def test_the_verdict_says_how_the_fleet_follows_from_the_tracked_vehicles(result
     economics = results.economics.copy()
     economics["vehicles"] = 6300
     scaled = replace(results, economics=economics, config=sample.config("demand.fleet_scale=350"))
-    assert "That fleet is 350 times the 18 tracked on the busiest day." in worth.reasons(scaled)
+    assert "6,300 vehicles (350 times the 18 tracked on the busiest day)" in worth.reasons(scaled)[0]
     assert "set demand.fleet_scale" in " ".join(worth.reasons(results))
 
 

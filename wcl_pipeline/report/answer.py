@@ -76,7 +76,7 @@ def outcome(results: Results) -> list[str]:
         said.append(f"The plan falls {amount(demand_kwh - supply_kwh)} kWh a day short of demand with what {limit}.")
     if (covered := results.economics.driving_covered_share) < _MOST_OF_THE_DRIVING:
         said.append(
-            f"The plan sees {percent(covered)} of the fleet's driving: the rest is off the map or its regions, or "
+            f"The plan sees {percent(covered)} of this month's driving: the rest is off the map or its regions, or "
             "falls in long gaps of the GPS."
         )
     said += _short_regions(results.balance)

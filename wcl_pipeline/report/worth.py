@@ -77,10 +77,12 @@ def reasons(results: Results) -> list[str]:
     if found.verdict == NOTHING_NEW:
         return []
     outcome = "save" if found.verdict == WORTH_IT else "lose"
+    scale, tracked = results.config.demand.fleet_scale, results.tracked_vehicles
+    scaled = "" if scale == 1 else f" ({amount(scale)} times the {tracked:,} tracked on the busiest day)"
     said = [
-        f"With {count(round(found.vehicles), 'vehicle')} they {outcome} "
+        f"With {count(round(found.vehicles), 'vehicle')}{scaled} they {outcome} "
         f"{money(abs(found.saving_per_year), currency)} a year. {_turning(found)}",
-        _fleet(results),
+        *([] if scaled else ["Only the tracked vehicles are counted: for a larger fleet, set demand.fleet_scale."]),
         *_assumed_lanes(results),
     ]
     if _is_close(results):
@@ -106,12 +108,6 @@ def reasons(results: Results) -> list[str]:
             "Set real figures before you decide."
         )
     return said
-
-
-def _fleet(results: Results) -> str:
-    if (scale := results.config.demand.fleet_scale) == 1:
-        return "Those are the tracked vehicles alone: for a larger fleet, set demand.fleet_scale."
-    return f"That fleet is {amount(scale)} times the {results.tracked_vehicles:,} tracked on the busiest day."
 
 
 def _assumed_lanes(results: Results) -> list[str]:
