@@ -1,10 +1,12 @@
+import time
+
 import duckdb
 import pandas as pd
 
 from wcl_pipeline.storage.blanking import Blanker
 from wcl_pipeline.storage.queries import query
 from wcl_pipeline.storage.store import Store
-from wcl_pipeline.storage.warehouse import refresh_warehouse
+from wcl_pipeline.storage.warehouse import is_behind, refresh_warehouse
 
 
 def publish(store, table, key, rows):
@@ -26,6 +28,17 @@ def test_folders_named_like_partitions_above_the_output_change_no_row(tmp_path):
         assert warehouse.execute("SELECT edge_id, day::VARCHAR FROM edge_traffic").fetchall() == [("a", "2025-05-02")]
     pooled = query("month_traffic", {"edge_traffic": store.files("edge_traffic", ["2025-05-02"])})
     assert pooled.edge_id.tolist() == ["a"]
+
+
+def test_the_warehouse_is_behind_once_a_table_is_published_and_not_before(tmp_path):
+    store = Store(tmp_path)
+    publish(store, "deployments", "2025-05", pd.DataFrame({"region": ["south"]}))
+    refresh_warehouse(store)
+    time.sleep(0.05)  # A file's time moves in ticks.
+    store.clear_staging()
+    assert not is_behind(store)
+    publish(store, "region_demand", "2025-05", pd.DataFrame({"region": ["south"]}))
+    assert is_behind(store)
 
 
 def test_blanking_takes_quoted_ids_and_named_files_and_leaves_other_numbers():

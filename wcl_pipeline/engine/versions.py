@@ -41,6 +41,9 @@ class Versions:
         self.recipe = cache(lambda step: recipe(step, config))
         self.checks = cache(lambda step: checks_version(step, config))
         self.circumstances = cache(lambda step, key: step.circumstances(config, store, key))
+        self.query = cache(query_digest)
+        self.days_of = cache(lambda month: [day for day in self.days if day.startswith(month)])
+        self.daily_tokens = cache(self._daily_tokens)
         self.basis = cache(self._basis)
         self.version = cache(self._version)
         self.is_current = cache(self._is_current)
@@ -60,9 +63,6 @@ class Versions:
     @cached_property
     def months(self) -> list[str]:
         return sorted({day[:7] for day in self.days})
-
-    def days_of(self, month: str) -> list[str]:
-        return [day for day in self.days if day.startswith(month)]
 
     def has_data(self, key: str | None) -> bool:
         return key is None or key in self.days or key in self.months
@@ -149,7 +149,7 @@ class Versions:
         records = [self.record(table, key) or {} for table in step.tables]
         queries = records[0].get("queries", {})
         return all(record.get("version") == self.version(step, key) for record in records) and all(
-            query_digest(name) == then for name, then in queries.items()
+            self.query(name) == then for name, then in queries.items()
         )
 
     def _version(self, step: Step, key: str | None) -> str:
@@ -178,6 +178,9 @@ class Versions:
         if PRODUCER[table] is LISTING and key:
             return self.days[key].fingerprint if key in self.days else None
         if grain == "daily" and reader.grain == "monthly":
-            found = {day: token(self.record(table, day) or {}) for day in self.days_of(str(key))}
-            return {day: read for day, read in found.items() if read}
+            return self.daily_tokens(table, key)
         return token(self.record(table, None if grain == "once" else key) or {})
+
+    def _daily_tokens(self, table: str, month: str) -> str | None:
+        found = {day: read for day in self.days_of(month) if (read := token(self.record(table, day) or {}))}
+        return digest(found) if found else None

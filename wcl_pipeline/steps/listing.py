@@ -38,11 +38,10 @@ def read_listing(store: Store) -> Listing:
 @lru_cache(maxsize=2)
 def _read(path: Path, _stamp: object) -> Listing:
     manifest = pd.read_parquet(path)
+    prints, files, rows, statuses = (manifest[name].to_numpy() for name in ("fingerprint", "file", "rows", "status"))
     days = {
-        str(day): ListedDay(
-            rows.fingerprint.iloc[0], tuple(rows.file), int(rows.rows.sum()), rows.status.iloc[0] == "read"
-        )
-        for day, rows in manifest.groupby("day")
+        str(day): ListedDay(prints[at[0]], tuple(files[at]), int(rows[at].sum()), statuses[at[0]] == "read")
+        for day, at in sorted(manifest.groupby("day").indices.items())
     }
     return Listing(days, tuple(manifest.error.dropna()))
 

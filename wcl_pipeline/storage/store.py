@@ -1,6 +1,7 @@
 """The output folder: where each table's partitions are, reading them, and replacing them whole."""
 
 import errno
+import glob
 import json
 import os
 import shutil
@@ -33,13 +34,14 @@ class Store:
     def folder(self, table: str, key: str | None = None) -> Path:
         if table == RESULTS:
             return self.root / "results" / str(key)
-        base = self.root / "tables" / table
-        return base if key is None else base / f"{'day' if is_day(key) else 'month'}={key}"
+        partition = "" if key is None else f"{'day' if is_day(key) else 'month'}={key}"
+        return self.root.joinpath("tables", table, partition)
 
     def keys(self, table: str) -> list[str]:
         """The days or months that a partitioned table holds."""
         base = self.root / "results" if table == RESULTS else self.folder(table)
-        return sorted(path.parent.name.rpartition("=")[2] for path in base.glob(f"*[0-9][0-9]-[0-9][0-9]/{RECORD}"))
+        records = glob.glob(f"*[0-9][0-9]-[0-9][0-9]/{RECORD}", root_dir=base)  # noqa: PTH207
+        return sorted(record[: -len(RECORD) - 1].rpartition("=")[2] for record in records)
 
     def files(self, table: str, keys: Iterable[str | None] = (None,)) -> list[Path]:
         return [path for key in keys for path in sorted(self.folder(table, key).glob("*.parquet"))]
@@ -49,7 +51,7 @@ class Store:
 
     def record(self, table: str, key: str | None = None) -> dict[str, Any] | None:
         """What was noted when the partition was made (`version`, `rows`, `figures`, `warnings`, `checks`)."""
-        return read_json(self.folder(table, key) / RECORD)
+        return read_json(f"{self.folder(table, key)}/{RECORD}")
 
     def write_record(self, table: str, key: str | None, record: dict[str, Any]) -> None:
         write_whole(self.folder(table, key) / RECORD, json.dumps(record, indent=1))
@@ -99,7 +101,8 @@ class Store:
 
     def clear_staging(self) -> None:
         """Remove what killed runs left. Only the holder of the whole folder may."""
-        shutil.rmtree(self.root / ".staging", ignore_errors=True)
+        if any((self.root / ".staging").glob("*")):  # Or the folder would seem changed after every run.
+            shutil.rmtree(self.root / ".staging", ignore_errors=True)
 
     def publish(self, staged: Path, table: str, key: str | None, record: dict[str, Any]) -> None:
         """Put a finished folder in the partition's place. At every moment the partition is whole or absent."""
@@ -150,10 +153,11 @@ def _flush(path: Path) -> None:
         os.fsync(file.fileno())
 
 
-def read_json(path: Path) -> dict[str, Any] | None:
+def read_json(path: Path | str) -> dict[str, Any] | None:
     """None also for a damaged file: what it describes is then made again."""
     try:
-        found = json.loads(path.read_text(encoding="utf-8"))
+        with open(path, "rb", buffering=0) as file:  # noqa: PTH123
+            found = json.loads(file.read().decode())
     except (FileNotFoundError, NotADirectoryError, ValueError):
         return None
     return found if isinstance(found, dict) else None

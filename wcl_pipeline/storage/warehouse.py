@@ -25,12 +25,13 @@ def refresh_warehouse(store: Store) -> None:
             Path(shutil.copy(fresh, aside)).replace(store.root / "warehouse.duckdb")
         except PermissionError:
             return  # Windows keeps an open file in place. Its views still find every new partition.
+        (store.root / "warehouse.duckdb").touch()  # The rename may have dated the folder a tick after the file.
 
 
 def is_behind(store: Store) -> bool:
     """After a run that ended early, or a move of the folder: the views hold its path."""
-    warehouse = store.root / "warehouse.duckdb"
-    return not warehouse.exists() or warehouse.stat().st_ctime_ns < store.root.stat().st_ctime_ns
+    warehouse, folders = store.root / "warehouse.duckdb", [store.root, *store.root.glob("tables/*")]
+    return not warehouse.exists() or warehouse.stat().st_ctime_ns < max(each.stat().st_ctime_ns for each in folders)
 
 
 def _rows(folder: Path) -> str | None:
