@@ -17,8 +17,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
 
 
-@intrinsic
-def prefetch(_typing: Any, array: Any, place: Any) -> Any:
+def _prefetch(_typing: Any, array: Any, place: Any) -> Any:
     """In a kernel, have the processor start to fetch `array[place]`, so that several waits for memory overlap."""
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
@@ -32,6 +31,9 @@ def prefetch(_typing: Any, array: Any, place: Any) -> Any:
         return context.get_dummy_value()
 
     return numba.void(array, numba.int64), generate
+
+
+prefetch: Any = intrinsic(_prefetch)
 
 
 def forget_outdated_kernels(package: str) -> None:

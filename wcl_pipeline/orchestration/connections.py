@@ -44,12 +44,13 @@ def kept_open(folder: str) -> Iterator[None]:
     """Only the SQLite files under this folder: the process may have other databases, and Dagster may use Postgres."""
     idle: dict[str, list[_Kept]] = defaultdict(list)
 
-    def connect(dialect: Dialect, _record: Any, arguments: list, options: dict) -> _Kept | None:
+    def connect(dialect: Dialect, _record: Any, arguments: list, options: dict[str, Any]) -> _Kept | None:
         if dialect.name != "sqlite" or not Path(path := arguments[0]).is_relative_to(folder):
             return None
         if idle[path]:
             return idle[path].pop()
-        connection = sqlite3.connect(path, **options | {"check_same_thread": False}, factory=_Kept)
+        options["check_same_thread"] = False
+        connection = sqlite3.connect(path, **options, factory=_Kept)
         connection.idle = idle[path]
         if connection.execute("PRAGMA journal_mode").fetchone() == ("wal",):
             # A power cut can then lose the last events, which the sensor reports again, but cannot damage the file.
@@ -60,7 +61,7 @@ def kept_open(folder: str) -> Iterator[None]:
         if isinstance(connection.connection.dbapi_connection, _Kept):
             connection.execution_options(compiled_cache=_STATEMENTS)
 
-    hooks = {"do_connect": connect, "engine_connect": share_statements}
+    hooks: dict[str, Any] = {"do_connect": connect, "engine_connect": share_statements}
     for name, hook in hooks.items():
         event.listen(Engine, name, hook)
     try:
