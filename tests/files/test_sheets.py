@@ -140,6 +140,7 @@ def test_a_yellow_listed_apart_counts_as_red_once(saved, row, red_s):
         (forbidden, "approach_id,Status\n66-E,lifted", "'Status' was not read"),
         (built, "approach_id,lanes_equipped,length_m\n66-E,1,20\n,1,20", "no approach_id were passed over: line 3"),
         (built, "approach_id,lanes_equipped,length_m", "lists no lane"),
+        (read_signals, "lon,lat", "lists no signal"),
         (timings, "approach_id,cycle,red\n,[s],s\n66-E,90,20", "totals or notes, and not read: line 2."),
         (timings, "no,approach_id,cycle,red\n#1,66-E,90,20\n# shut,66-N,90,20", "and not read: line 3."),
         (read_signals, "name,lon,lat\nTotal,1,2\nb,3,4\nTotal,4,6", "and not read: line 4."),

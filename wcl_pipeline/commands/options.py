@@ -24,7 +24,10 @@ Overrides = Annotated[
 Until = Annotated[str | None, typer.Option(help="Stop after the step that makes this table.", metavar="TABLE")]
 Force = Annotated[bool, typer.Option("--force", help="Redo what is current too.")]
 Jobs = Annotated[
-    int | None, typer.Option(min=1, help="Days to run at once. Default: as cores and memory_limit allow.", metavar="N")
+    int | None,
+    typer.Option(
+        min=1, help="Days to run at once. Default: as their size, the cores and memory_limit allow.", metavar="N"
+    ),
 ]
 
 

@@ -28,6 +28,8 @@ def read_signals(path: Path) -> tuple[pd.DataFrame, list[Notice]]:
     sheet = read_sheet(path, [LON, LAT], unused=_UNUSED_COLUMNS)
     lon, lat = sheet.numbers("lon", -180, 180), sheet.numbers("lat", -90, 90)
     sheet.refuse((lon + lat).isna(), "it needs both lon and lat, in degrees. Fill them in, or remove the line.")
+    if sheet.cells.empty:
+        sheet.warnings.append(Notice("table-rows-unused", f"{path.name} is in network.signals, but lists no signal."))
     return pd.DataFrame({"lon": lon, "lat": lat}), sheet.warnings
 
 
