@@ -139,6 +139,12 @@ def test_what_cannot_be_met_is_explained():
     assert "no signal" in plan.warnings[1] and "bare 5 kWh" in plan.warnings[1]
 
 
+@pytest.mark.parametrize(("bare_kwh", "is_grave"), [(5, True), (0.01, False)])
+def test_an_unserved_region_changes_the_answer_unless_it_needs_next_to_nothing(bare_kwh, is_grave):
+    plan = plan_lanes(**straight(A=1), regions=regions(town=50, bare=bare_kwh), method="standing")
+    assert [warning.changes_the_answer for warning in plan.warnings if "no signal" in warning] == [is_grave]
+
+
 @pytest.mark.parametrize(
     ("broken", "change"),
     [

@@ -104,7 +104,7 @@ def test_a_plan_that_gives_less_than_the_baseline_says_why(results):
 
 def test_a_baseline_that_ran_out_of_approaches_is_not_called_the_same_money(results):
     cheaper = replace(results, layouts=results.layouts.assign(cost=[100.0, 47, 0]))
-    assert "which cost only 47% as much" in " ".join(answer.outcome(cheaper))
+    assert "only 47% of the money could be spent" in " ".join(answer.outcome(cheaper))
     assert ["the same money" in " ".join(answer.outcome(one)) for one in (results, cheaper)] == [True, False]
 
 

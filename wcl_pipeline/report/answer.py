@@ -84,7 +84,7 @@ def outcome(results: Results) -> list[str]:
         spent = ratio(results.layouts.cost[MAXFLOW], results.layouts.cost[PLAN])
         rival = "the same money spent on the busiest lanes"
         if spent < 1 - TOLERANCE:
-            rival = f"long lanes on every approach that the fleet passed, which cost only {percent(spent)} as much"
+            rival = f"long lanes on the busiest approaches, on which only {percent(spent)} of the money could be spent"
         said.append(
             f"On this month's driving, the plan gives {measured_kwh / maxflow_kwh:.1f} times as much as {rival}."
         )
