@@ -12,6 +12,7 @@ from pytest import approx
 from tests.studies import wcl
 from wcl_pipeline.engine.sweep import plan_cases, read_cases
 from wcl_pipeline.errors import InputError
+from wcl_pipeline.evaluation.prices import capital_per_kwh
 from wcl_pipeline.files.csv_files import write_csv
 from wcl_pipeline.network.lanes import lane_line
 from wcl_pipeline.network.stored import load_projection
@@ -160,7 +161,8 @@ def test_the_sweep_command_writes_its_tables_and_changes_no_other(sample, store,
     plans, chosen = pd.read_csv(folder / "plans.csv"), pd.read_csv(folder / "sites.csv")
     assert plans.cost[[0, 2]].max() <= 30_000.01 < plans.cost[3] < plans.cost[1]
     assert plans.cost[3] == approx(store.read("deployments", MONTH).cost.sum())
-    assert plans.lane_cost_per_kwh[3] == approx(store.read("plan_economics", MONTH).lane_cost_per_kwh[0])
+    cost, energy_kwh = store.read("deployments", MONTH)[["cost", "energy_kwh_per_day"]].sum()
+    assert plans.lane_cost_per_kwh[3] == approx(capital_per_kwh(cost, energy_kwh, study.config().economics))
     assert chosen.times_chosen.sum() == plans.sites.sum()
     assert chosen.filter(like="lane_m:").sum().to_numpy() == approx(plans.length_m.to_numpy())
     assert f"{(chosen.times_chosen == 4).sum()} of {len(chosen)} sites are in every plan" in done.stdout
