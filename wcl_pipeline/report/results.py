@@ -26,7 +26,7 @@ class Results:
     levers: pd.DataFrame  # verdict_levers
     balance: pd.DataFrame  # region_balance
     demand: pd.DataFrame  # region_demand
-    days: pd.DataFrame  # month_days, with the `vehicles` tracked and the `hours` that have fixes
+    days: pd.DataFrame  # month_days, with the `hours` that have fixes
     daily_km: pd.DataFrame  # a row for each day with data, a column for each region
     points: dict[str, int]  # rows read, by what became of them
     replay: pd.DataFrame  # battery_replay

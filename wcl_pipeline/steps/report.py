@@ -77,9 +77,6 @@ def gather(work: Work) -> Results:
     days = store.read("month_days", month)
     finished = days.day[days.rows_read > 0].tolist()
     lengths = {day: store.read("daily_region_lengths", day).set_index("region").length_km for day in finished}
-    days["vehicles"] = [
-        (store.record("gps_points", day) or {}).get("figures", {}).get("vehicles", 0) for day in days.day
-    ]
     counts = {day: store.read("point_counts", day) for day in finished}
     days["hours"] = days.day.map({day: rows.hour_start.nunique() for day, rows in counts.items()})
     kerbside = store.read("kerbside_places", month)
